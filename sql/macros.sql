@@ -1,0 +1,131 @@
+{# Expressions that give the same result on every engine. Each template sees them as sql.<name>. #}
+
+{# A keyed draw, uniform on (0, 1). `stream` comes from compiler.draws.stream; `hash` is a record's key_hash.
+   With `other`, a second record's key_hash, it is a draw for that pair of records. #}
+{% macro uniform(stream, hash="key_hash", other=none) -%}
+((((({{ hash }} & 2147483647) * {{ stream[0] }} + {{ stream[1] }}) % 2147483647
+    * ((({{ other or hash }} >> 31) * {{ stream[2] }} + {{ stream[3] }}) % 2147483647)
+    + ({{ hash }} & 2147483647)) % 2147483647 + cast(0.5 as double)) / 2147483647)
+{%- endmacro %}
+
+{# A keyed standard normal draw (Box-Muller), from two streams. #}
+{% macro normal(first, second, hash="key_hash") -%}
+(sqrt(-2 * ln({{ uniform(first, hash) }})) * cos(2 * pi() * {{ uniform(second, hash) }}))
+{%- endmacro %}
+
+{# Sixty bits of a text's md5. #}
+{% macro hash(text) -%}
+cast('0x' || substring(md5({{ text }}), 1, 15) as bigint)
+{%- endmacro %}
+
+{# A fresh key_hash for the record's `number`-th use, where one record needs many independent draws. #}
+{% macro rehash(key_hash, number) -%}
+{{ hash("cast(%s as varchar) || '#' || cast(%s as varchar)" % (key_hash, number)) }}
+{%- endmacro %}
+
+{# A weight as a whole number of at most 10^9. Sums of these are exact, so every engine picks the same donor. #}
+{% macro ticks(weight, largest) -%}
+greatest(cast(floor({{ weight }} / nullif({{ largest }}, 0) * 1000000000) as bigint), 1)
+{%- endmacro %}
+
+{# Halves go away from zero. The nudge keeps 1.005, and sums that differ in their last bits, on the same side. #}
+{% macro rounded(value, decimals=0) -%}
+{% set scale = (10.0 ** decimals | abs) | literal %}
+{% set up, down = ("*", "/") if decimals >= 0 else ("/", "*") %}
+(sign({{ value }}) * {{ whole("abs(%s) %s %s * %s + %s" % (value, up, scale, 1.00000000000001 | literal, 0.5 | literal)) }} {{ down }} {{ scale }} + 0)
+{%- endmacro %}
+
+{# floor() that stays a double: Spark's returns a bigint, which overflows. #}
+{% macro whole(value) -%}
+(case when abs({{ value }}) < 1e15 then cast(floor({{ value }}) as double) else {{ value }} end)
+{%- endmacro %}
+
+{# A value as text. Whole numbers have no decimal point, whatever their type. #}
+{% macro text(value, kind) -%}
+{% if kind in ("float", "decimal") -%}
+(case when abs({{ value }}) < 1e15 and {{ value }} = floor({{ value }}) then cast(cast({{ value }} as bigint) as varchar) else cast({{ value }} as varchar) end)
+{%- elif kind == "date" -%}
+strftime({{ value }}, '%Y-%m-%d')
+{%- elif kind == "timestamp" -%}
+strftime({{ value }}, '%Y-%m-%d %H:%M:%S')
+{%- else -%}
+cast({{ value }} as varchar)
+{%- endif %}
+{%- endmacro %}
+
+{# Text that names a class or a record: "region=north, size=2". `parts` are (name, value, kind). #}
+{% macro label(parts) -%}
+{% for name, value, kind in parts -%}
+{{ (("" if loop.first else ", ") ~ name ~ "=") | literal }} || coalesce({{ text(value, kind) }}, 'NULL'){{ " || " if not loop.last }}
+{%- else -%}
+cast('all' as varchar)
+{%- endfor %}
+{%- endmacro %}
+
+{# A join condition: the same record, in the same copy. #}
+{% macro same_record(left, right) -%}
+{{ left }}.row_id = {{ right }}.row_id and {{ left }}.copy_id = {{ right }}.copy_id
+{%- endmacro %}
+
+{# A join condition: equal columns, where NULL equals NULL. #}
+{% macro same(left, right, columns) -%}
+{% for column in columns -%}
+{{ left }}.{{ column }} is not distinct from {{ right }}.{{ column }}{{ " and " if not loop.last }}
+{%- else -%}
+true
+{%- endfor %}
+{%- endmacro %}
+
+{# The start of a list: "t.a, t.b, ", or nothing for no items. #}
+{% macro each(columns, table=none) -%}
+{% for column in columns %}{{ table ~ "." if table }}{{ column }}, {% endfor %}
+{%- endmacro %}
+
+{# Every condition holds; true for none. #}
+{% macro all_of(conditions) -%}
+({{ conditions | select | join(" and ") or "true" }})
+{%- endmacro %}
+
+{# sum(), where no rows give 0. #}
+{% macro total(value) -%}
+coalesce(sum({{ value }}), 0)
+{%- endmacro %}
+
+{# The 97.5% point of Student's t, to a relative 2e-9 at whole degrees of freedom: a table, then Fisher's series. #}
+{% macro t_quantile(df) -%}
+(case
+    when {{ df }} < 1 then null
+    {% for point in [
+        12.70620473617, 4.30265272975, 3.18244630528, 2.7764451052, 2.57058183564, 2.44691185114,
+        2.36462425159, 2.3060041352, 2.2621571628, 2.22813885199, 2.20098516009, 2.17881282967,
+        2.16036865646, 2.14478668792, 2.13144954556, 2.11990529922, 2.10981557783, 2.10092204024,
+        2.09302405441, 2.08596344727, 2.07961384473, 2.0738730679, 2.06865761042, 2.06389856163
+    ] %}
+    when {{ df }} = {{ loop.index }} then {{ point | literal }}
+    {% endfor %}
+    else cast(1.959963984540054 as double)
+    {% for term in [2.3722712303, 2.82249861574, 2.55584967951, 1.58953405339, 0.73289821198] %}
+        + {{ term | literal }} / power(cast({{ df }} as double), {{ loop.index }})
+    {% endfor %}
+end)
+{%- endmacro %}
+
+{# Neither infinite nor NaN, which every engine sorts above infinity. #}
+{% macro is_finite(value) -%}
+(abs({{ value }}) < cast('Infinity' as double))
+{%- endmacro %}
+
+{# What the models table calls a row of a classes table. #}
+{% macro class_name(job, table="classes") -%}
+{{ table }}.label{{ " || ', imputation=' || cast(%s.copy_id as varchar)" % table if job.has_copies }}
+{%- endmacro %}
+
+{# A quotient, or NULL where the denominator is zero but for rounding. `size` is the sum of its terms' magnitudes. #}
+{% macro ratio(numerator, denominator, size) -%}
+({{ numerator }} / case when abs({{ denominator }}) > 1e-12 * {{ size }} then {{ denominator }} end)
+{%- endmacro %}
+
+{# A join condition: the same estimated number. #}
+{% macro same_cell(left, right) -%}
+{{ left }}.domain_id = {{ right }}.domain_id and {{ left }}.copy_id = {{ right }}.copy_id and {{ left }}.term = {{ right }}.term
+{%- endmacro %}

@@ -1,0 +1,32 @@
+"""The errors that a user's mistake, the data or the engine can raise."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class Error(Exception):
+    """Base of every error that sqlimpute raises."""
+
+
+class SpecError(Error):
+    """The spec or the call is wrong. No record had to be read to see it."""
+
+
+class DataError(Error):
+    """The records break a rule: a repeated key, a negative weight, a `require` limit."""
+
+
+class EngineError(Error):
+    """The database could not be reached, or refused a statement."""
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists the choices."""
+    names = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(str(word).lower(), names, n=1)
+    if nearest:
+        return f"Did you mean '{names[nearest[0]]}'?"
+    if not names:
+        return "There are none to choose from."
+    shown = list(names.values())
+    return f"Choose from: {', '.join(shown[:30])}{', ...' if len(shown) > 30 else ''}."

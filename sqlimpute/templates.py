@@ -1,0 +1,58 @@
+"""Renders the Jinja templates in sql/, and quotes the names and values that enter them."""
+
+import datetime
+import math
+import numbers
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from sqlglot import exp
+
+_PACKAGE = Path(__file__).parent
+# A wheel carries the templates inside the package; a checkout keeps them beside it.
+_FOLDER = _PACKAGE / "sql" if (_PACKAGE / "sql").is_dir() else _PACKAGE.parent / "sql"
+
+
+def identifier(name: str, dialect: str = "duckdb") -> str:
+    """A quoted name."""
+    return exp.to_identifier(name, quoted=True).sql(dialect)
+
+
+def literal(value: object, dialect: str = "duckdb") -> str:
+    """A Python value as SQL. Fractions are doubles, where engines would read them as decimals."""
+    if isinstance(value, str):
+        return exp.Literal.string(str(value)).sql(dialect)
+    if value is None or isinstance(value, bool):
+        return exp.convert(value).sql(dialect)
+    if isinstance(value, numbers.Integral):
+        return str(int(value)) if int(value) >= 0 else f"({int(value)})"
+    if isinstance(value, numbers.Real):
+        number = float(value)
+        return f"cast({number!r} as double)" if math.isfinite(number) else f"cast('{number}' as double)"
+    if isinstance(value, datetime.date):
+        return f"cast('{value}' as {'timestamp' if isinstance(value, datetime.datetime) else 'date'})"
+    return literal(str(value), dialect)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_FOLDER),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters.update(identifier=identifier, literal=literal)
+    environment.globals.update(zip=zip, sql=environment.get_template("macros.sql").module)
+    return environment
+
+
+def render(template: str, /, **parameters: Any) -> str:
+    """The SQL of sql/<template>.sql, or of one macro in it when named as `template:macro`."""
+    path, _, macro = template.partition(":")
+    loaded = _environment().get_template(f"{path}.sql")
+    text = getattr(loaded.module, macro)(**parameters) if macro else loaded.render(**parameters)
+    return str(text).strip()
