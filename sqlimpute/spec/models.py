@@ -1,0 +1,83 @@
+"""The spec as a whole."""
+
+from typing import Annotated, Any, Literal, Self
+
+import pydantic
+from pydantic import Field
+
+from sqlimpute.spec.base import Code, Condition, Listed, Model, Name, Text, Value
+from sqlimpute.spec.design import Design
+from sqlimpute.spec.estimate import Estimate
+from sqlimpute.spec.source import Source
+from sqlimpute.spec.step import AnyStep
+
+
+class Period(Model):
+    """The column that makes the table a panel. Its name may stand alone when it holds consecutive integers."""
+
+    column: Name
+    unit: Literal["month", "quarter", "year"] | None = None
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"column": value} if isinstance(value, str) else value
+
+
+class Variable(Model):
+    """How one column is read, and what may be written to it."""
+
+    missing: Listed[Code] = Field(default=[])
+    applies: Condition | None = None
+    min: Value | None = None
+    max: Value | None = None
+    round: Annotated[int, Field(ge=-15, le=15)] | None = None
+    type: Literal["number", "integer", "text", "category", "boolean", "date"] | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _has_room(self) -> Self:
+        if isinstance(self.min, int | float) and isinstance(self.max, int | float) and self.min > self.max:
+            raise ValueError(f"min ({self.min}) is above max ({self.max}). Swap them.")
+        return self
+
+
+class Edit(Model):
+    """A rule that a clean record meets. A condition with no `if` may stand alone."""
+
+    if_: Condition | None = Field(default=None, alias="if")
+    then: Condition
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _from_condition(cls, value: Any) -> Any:
+        return {"then": value} if isinstance(value, str) else value
+
+
+class Require(Model):
+    """Limits that fail the run before anything is published."""
+
+    max_unfilled: Annotated[int, Field(ge=0)] | None = None
+    max_failures: Annotated[int, Field(ge=0)] | None = None
+    max_imputed_share: Annotated[float, Field(ge=0, le=1)] | None = None
+
+
+class Spec(Model):
+    """A whole job: the source, its design, the steps and the estimates."""
+
+    source: Source
+    key: Listed[Name] = Field(default=[])
+    period: Period | None = None
+    seed: int = 0
+    imputations: Annotated[int, Field(ge=1, le=1000)] = 1
+    implicate: Name | None = None
+    output: Text | None = None
+    design: Design = Field(default_factory=Design)
+    variables: dict[Name, Variable] = Field(default={})
+    edits: dict[Text, Edit] = Field(default={})
+    steps: Listed[AnyStep] = Field(default=[])
+    estimates: Listed[Estimate] = Field(default=[])
+    require: Require = Field(default_factory=Require)
+
+    def step_name(self, position: int) -> str:
+        step = self.steps[position]
+        return step.name or f"{position + 1}_{step.method}"

@@ -1,0 +1,40 @@
+"""What every step of a spec has. Each method subclasses it, and is found by its `method` name."""
+
+from typing import Annotated, Any, ClassVar
+
+import pydantic
+
+from sqlimpute.errors import suggest
+from sqlimpute.spec.base import Model, Text
+
+
+class Step(Model):
+    registry: ClassVar[dict[str, type["Step"]]] = {}
+
+    method: str
+    name: Text | None = None
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        method = cls.model_fields["method"].default
+        if isinstance(method, str):
+            Step.registry[method] = cls
+
+
+def _by_method(value: Any) -> Any:
+    if isinstance(value, Step):
+        return value
+    if not isinstance(value, dict):
+        raise ValueError("a step is a mapping, such as {method: hot_deck, impute: income}")
+    method = value.get("method")
+    if not isinstance(method, str) or method not in Step.registry:
+        message = f"unknown method '{method}'." if method else "every step needs a method."
+        error = ValueError(f"{message} {suggest(method, sorted(Step.registry))}")
+        raise pydantic.ValidationError.from_exception_data(
+            "Step", [{"type": "value_error", "loc": ("method",), "input": method, "ctx": {"error": error}}]
+        )
+    return Step.registry[method].model_validate(value)
+
+
+AnyStep = Annotated[pydantic.SerializeAsAny[Step], pydantic.BeforeValidator(_by_method)]
