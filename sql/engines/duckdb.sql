@@ -1,0 +1,42 @@
+{# Statements of the DuckDB adapter. They are run as written. #}
+{% macro setting(name, value) %}set {{ name }} = {{ value | literal }}{% endmacro %}
+{% macro describe(query) %}describe {{ query }}{% endmacro %}
+{% macro everything(table) %}select * from {{ table }}{% endmacro %}
+{% macro create(name, query) %}create temporary table {{ name }} as
+{{ query }}{% endmacro %}
+{% macro drop(table) %}drop table if exists {{ table }}{% endmacro %}
+
+{% macro transaction_id() %}select txid_current(){% endmacro %}
+{% macro begin() %}begin{% endmacro %}
+{% macro commit() %}commit{% endmacro %}
+{% macro rollback() %}rollback{% endmacro %}
+
+{% macro stage(table, query) %}create table {{ table }} as {{ query }}{% endmacro %}
+{% macro rename(table, to) %}alter table {{ table }} rename to {{ to | identifier }}{% endmacro %}
+{% macro comment(table, comment) %}comment on table {{ table }} is {{ comment | literal }}{% endmacro %}
+
+{# One part is a schema of the current database, or else an attached database. #}
+{% macro find_schema(parts) %}
+select database_name, schema_name
+from duckdb_schemas()
+where
+{% if parts | length == 2 %}
+    lower(database_name) = lower({{ parts[0] | literal }}) and lower(schema_name) = lower({{ parts[1] | literal }})
+{% elif parts %}
+    (database_name = current_database() and lower(schema_name) = lower({{ parts[0] | literal }}))
+    or (lower(database_name) = lower({{ parts[0] | literal }}) and schema_name = 'main')
+{% else %}
+    database_name = current_database() and schema_name = current_schema()
+{% endif %}
+order by database_name = current_database() desc
+{% endmacro %}
+
+{% macro existing(catalog, schema) %}
+select table_name, comment
+from duckdb_tables()
+where database_name = {{ catalog | literal }} and schema_name = {{ schema | literal }}
+union all
+select view_name, null
+from duckdb_views()
+where database_name = {{ catalog | literal }} and schema_name = {{ schema | literal }} and not internal
+{% endmacro %}

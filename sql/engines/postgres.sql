@@ -1,0 +1,99 @@
+{# Statements of the PostgreSQL adapter. They are run as written. #}
+{% macro settings(names) %}
+select name, setting from pg_settings where name in ({{ names | map("literal") | join(", ") }})
+{% endmacro %}
+
+{% macro configure(settings) %}
+select
+{% for name, value in settings.items() %}
+    set_config({{ name | literal }}, {{ value | literal }}, false){{ "," if not loop.last }}
+{% endfor %}
+{% endmacro %}
+
+{% macro everything(table) %}select * from {{ table }}{% endmacro %}
+{% macro no_rows(query) %}select * from ({{ query }}) as described limit 0{% endmacro %}
+
+{% macro types(types) %}
+select format_type(pg_type.oid, wanted.modifier), cast(pg_type.typcategory as text)
+from (values
+{% for oid, modifier in types %}
+    ({{ loop.index }}, {{ oid }}, {{ modifier }}){{ "," if not loop.last }}
+{% endfor %}
+) as wanted (place, oid, modifier)
+join pg_type on pg_type.oid = wanted.oid
+order by wanted.place
+{% endmacro %}
+
+{% macro create(name, query, shared, comment) %}
+create {{ "unlogged" if shared else "temporary" }} table {{ name }} as
+{{ query }};
+{% if shared %}
+comment on table {{ name }} is {{ comment | literal }};
+{% endif %}
+analyze {{ name }}
+{% endmacro %}
+
+{% macro empty(columns) %}
+select
+{% for name, type in columns %}
+    cast(null as {{ type }}) as {{ name | identifier }}{{ "," if not loop.last }}
+{% endfor %}
+where false
+{% endmacro %}
+
+{% macro readable(query, columns) %}
+select
+{% for name, type in columns %}
+    {{ "cast(%s as %s)" % (name | identifier, type) if type else name | identifier }}{{ "," if not loop.last }}
+{% endfor %}
+from ({{ query }}) as wanted
+{% endmacro %}
+
+{% macro copy_in(table) %}copy {{ table }} from stdin{% endmacro %}
+{% macro analyze(table) %}analyze {{ table }}{% endmacro %}
+{% macro drop(table) %}drop table if exists {{ table }}{% endmacro %}
+
+{# 1936813161 is "sqli" as a number, and sets these locks apart from other programs'. #}
+{% macro lock(run) %}select pg_advisory_lock(1936813161, {{ run }}){% endmacro %}
+{% macro unlock(run) %}select pg_advisory_unlock(1936813161, {{ run }}){% endmacro %}
+{% macro locks() %}
+select cast(objid as bigint) from pg_locks where locktype = 'advisory' and classid = 1936813161
+{% endmacro %}
+{% macro wait_for_output(comment) %}
+select pg_advisory_xact_lock(1936813162, hashtext({{ comment | literal }}))
+{% endmacro %}
+
+{# A bare name lies where the search path finds it, or else where it would be created. #}
+{% macro find_schema(schema, table) %}
+select cast(nspname as text)
+from pg_namespace
+where
+{% if schema %}
+    nspname = {{ schema | literal }}
+{% else %}
+    oid = coalesce(
+        (select relnamespace from pg_class where relname = {{ table | literal }} and pg_table_is_visible(oid)),
+        (select oid from pg_namespace where nspname = current_schema())
+    )
+{% endif %}
+{% endmacro %}
+
+{% macro existing(schema) %}
+select cast(relname as text), obj_description(pg_class.oid, 'pg_class')
+from pg_class
+join pg_namespace on pg_namespace.oid = relnamespace
+where nspname = {{ schema | literal }} and relkind in ('r', 'p', 'v', 'm', 'f')
+{% endmacro %}
+
+{% macro refill(table, query, comment) %}
+truncate {{ table }};
+insert into {{ table }} {{ query }};
+analyze {{ table }}
+{% endmacro %}
+
+{% macro replace(table, query, comment) %}
+drop table if exists {{ table }};
+create table {{ table }} as {{ query }};
+comment on table {{ table }} is {{ comment | literal }};
+analyze {{ table }}
+{% endmacro %}

@@ -1,0 +1,131 @@
+"""What sqlimpute asks of a database."""
+
+import logging
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from sqlglot import exp
+
+from sqlimpute.columns import Column
+from sqlimpute.errors import EngineError
+from sqlimpute.templates import identifier, render
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+log = logging.getLogger("sqlimpute.sql")
+
+BATCH_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class TableName:
+    """A table's name as the catalog spells it. An empty `schema` is the connection's current one."""
+
+    schema: tuple[str, ...]
+    table: str
+
+    def sql(self, dialect: str = "duckdb") -> str:
+        return ".".join(identifier(part, dialect) for part in (*self.schema, self.table))
+
+    def __str__(self) -> str:
+        return ".".join((*self.schema, self.table))
+
+
+@dataclass(frozen=True)
+class Existing:
+    """A table or view that is in the catalog."""
+
+    name: TableName
+    comment: str | None
+
+
+class Engine(ABC):
+    """One run's use of one connection. Every `query` is in the engine's own dialect."""
+
+    dialect: ClassVar[str]
+
+    def __init__(self) -> None:
+        self.work_prefix = f"sqlimpute_{uuid.uuid4().hex[:8]}"
+
+    @contextmanager
+    def running(self, output: TableName | None) -> Iterator[None]:
+        """Sets the connection up for a run, and puts its settings back afterwards."""
+        yield
+
+    def work_name(self, name: str) -> str:
+        """The SQL name of one of this run's work tables, in a spelling that every dialect reads."""
+        return f"{self.work_prefix}{name}"
+
+    def table_name(self, table: exp.Table) -> TableName:
+        """The name that a user wrote, as the catalog would spell it."""
+        *schema, name = (part.name for part in table.parts)
+        return TableName(tuple(schema), name)
+
+    @abstractmethod
+    def fetch(self, query: str) -> list[tuple[Any, ...]]:
+        """Runs a statement and returns its rows, if it has any."""
+
+    @abstractmethod
+    def describe(self, query: str) -> list[Column]:
+        """The columns of a query, without running it."""
+
+    @abstractmethod
+    def create(self, name: str, query: str) -> None:
+        """Stores a query's rows as a work table."""
+
+    @abstractmethod
+    def load(self, name: str, rows: "pa.RecordBatchReader") -> None:
+        """Stores rows from Python as a work table."""
+
+    @abstractmethod
+    def drop(self, name: str) -> None:
+        """Drops a work table, if it is there."""
+
+    @abstractmethod
+    def batches(self, query: str) -> "pa.RecordBatchReader":
+        """Streams a query's rows to Python."""
+
+    @abstractmethod
+    def existing(self, schema: tuple[str, ...]) -> list[Existing]:
+        """The tables and views of a schema. Raises EngineError if there is no such schema."""
+
+    @abstractmethod
+    def resolve(self, name: TableName) -> TableName:
+        """The full name of a table, by which two spellings of it can be compared."""
+
+    @abstractmethod
+    def publish(self, tables: Mapping[TableName, str], stale: list[TableName], comment: str) -> None:
+        """Replaces each table with the rows of its query and drops the stale ones: all, or none."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Releases what the engine opened. A caller's connection stays open."""
+
+    def discard(self, name: str) -> None:
+        """Drops a work table on the way out, when the connection may already be unusable."""
+        with suppress(EngineError):
+            self.drop(name)
+
+    def _statement(self, macro: str, /, **parameters: Any) -> str:
+        return render(f"engines/{self.dialect}:{macro}", **parameters)
+
+    def _call(self, macro: str, /, **parameters: Any) -> list[tuple[Any, ...]]:
+        return self.fetch(self._statement(macro, **parameters))
+
+    @contextmanager
+    def _reporting(self, query: str, *failures: type[BaseException]) -> Iterator[None]:
+        """Logs a statement, and turns the driver's errors into EngineError."""
+        log.debug("%s", query)
+        try:
+            yield
+        except failures as error:
+            raise EngineError(f"{self.dialect}: {self._explain(error)}") from error
+
+    def _explain(self, error: BaseException) -> str:
+        # What follows the first paragraph quotes generated SQL, which says nothing to the user.
+        return str(error).strip().split("\n\n")[0].split("\nLINE ")[0][:600]

@@ -1,0 +1,141 @@
+"""Spark, classic or Connect. Work tables are checkpoints behind temporary views, which cuts their lineage."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from typing import TYPE_CHECKING, Any
+
+from py4j.protocol import Py4JError  # type: ignore[import-untyped]
+from pyspark.errors import PySparkException
+from sqlglot import exp
+
+from sqlimpute.columns import Column
+from sqlimpute.engines.base import Engine, Existing, TableName
+from sqlimpute.errors import EngineError
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_SETTINGS = {
+    # Otherwise ${...} in a user's text would be replaced.
+    "spark.sql.variable.substitute": "false",
+    "spark.sql.parser.escapedStringLiterals": "false",
+    # Constraints are carried across checkpoints, and their number can double with each one.
+    "spark.sql.constraintPropagation.enabled": "false",
+}
+_TYPES = {"string": "VARCHAR", "timestamp": "TIMESTAMPTZ", "timestamp_ntz": "TIMESTAMP", "void": "INTEGER"}
+_STAGED = "__sqlimpute_next"
+
+
+class Spark(Engine):
+    dialect = "spark"
+
+    def __init__(self, session: Any, *, owned: bool = False) -> None:
+        super().__init__()
+        self.session = session
+        self._owned = owned
+
+    @contextmanager
+    def running(self, output: TableName | None) -> Iterator[None]:
+        with self._running("-- settings"):
+            before = {name: self.session.conf.get(name) for name in _SETTINGS}
+        self._configure(_SETTINGS)
+        try:
+            yield
+        finally:
+            self._configure(before)
+
+    def table_name(self, table: exp.Table) -> TableName:
+        *schema, name = (part.name.lower() for part in table.parts)
+        return TableName(tuple(schema), name)
+
+    def fetch(self, query: str) -> list[tuple[Any, ...]]:
+        with self._running(query):
+            return [tuple(row) for row in self.session.sql(query).collect()]
+
+    def describe(self, query: str) -> list[Column]:
+        with self._running(query):
+            types = self.session.sql(query).dtypes
+        return [
+            Column.of(name, "VARCHAR" if "char(" in kind else _TYPES.get(kind, kind.upper())) for name, kind in types
+        ]
+
+    def create(self, name: str, query: str) -> None:
+        with self._running(query):
+            self.session.sql(query).localCheckpoint().createOrReplaceTempView(name)
+
+    def load(self, name: str, rows: "pa.RecordBatchReader") -> None:
+        import pyarrow as pa
+        from pyspark.sql.pandas.types import from_arrow_schema
+
+        table = rows.read_all()
+        table = table.cast(pa.schema([field.with_type(_storable(field.type)) for field in table.schema]))
+        with self._running(f"-- load {name}"):
+            schema = from_arrow_schema(table.schema, prefer_timestamp_ntz=True)
+            frame = self.session.createDataFrame(table if table.num_rows else [], schema)
+            frame.localCheckpoint().createOrReplaceTempView(name)
+
+    def drop(self, name: str) -> None:
+        with self._running(f"-- drop {name}"):
+            self.session.catalog.dropTempView(name)
+
+    def batches(self, query: str) -> "pa.RecordBatchReader":
+        with self._running(query):
+            return self.session.sql(query).toArrow().to_reader()
+
+    def resolve(self, name: TableName) -> TableName:
+        with self._running("-- current schema"):
+            current = (self.session.catalog.currentCatalog(), self.session.catalog.currentDatabase())
+        return TableName((*current[: max(0, 2 - len(name.schema))], *name.schema), name.table.lower())
+
+    def existing(self, schema: tuple[str, ...]) -> list[Existing]:
+        full = self.resolve(TableName(schema, "")).schema
+        spelled = TableName(full[:-1], full[-1]).sql("spark")
+        with self._running(f"-- list {spelled}"):
+            if not self.session.catalog.databaseExists(spelled):
+                raise EngineError(f"There is no schema {'.'.join(schema)}. Create it first.")
+            tables = self.session.catalog.listTables(spelled)
+        return [Existing(TableName(full, t.name.lower()), t.description) for t in tables if not t.isTemporary]
+
+    def publish(self, tables: Mapping[TableName, str], stale: list[TableName], comment: str) -> None:
+        """Spark commits one table at a time. The last one goes first and returns last, as a completion record."""
+        staged = {name: TableName(name.schema, name.table + _STAGED).sql("spark") for name in tables}
+        for name in stale:
+            if name.table.endswith(_STAGED):
+                self._call("drop", table=name.sql("spark"))
+        try:
+            for name, query in tables.items():
+                self._call("stage", table=staged[name], query=query, comment=comment)
+        except BaseException:
+            for table in staged.values():
+                self._call("drop", table=table)
+            raise
+        for name in (list(tables)[-1], *(name for name in stale if not name.table.endswith(_STAGED))):
+            self._call("drop", table=name.sql("spark"))
+        for name in tables:
+            self._call("drop", table=name.sql("spark"))
+            self._call("rename", table=staged[name], to=name.sql("spark"))
+
+    def close(self) -> None:
+        if self._owned:
+            self._owned = False
+            self.session.stop()
+
+    def _configure(self, settings: Mapping[str, str]) -> None:
+        with self._running("-- settings"):
+            for name, value in settings.items():
+                self.session.conf.set(name, value)
+
+    def _running(self, query: str) -> AbstractContextManager[None]:
+        return self._reporting(query, PySparkException, Py4JError)
+
+    def _explain(self, error: BaseException) -> str:
+        return super()._explain(error).split(";\n")[0].split("\n\tat ")[0]
+
+
+def _storable(arrow: "pa.DataType") -> "pa.DataType":
+    """Spark has no unsigned integers and no categories."""
+    import pyarrow as pa
+
+    if pa.types.is_unsigned_integer(arrow):
+        return pa.int64()
+    return pa.string() if pa.types.is_dictionary(arrow) else arrow
