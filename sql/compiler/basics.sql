@@ -1,0 +1,50 @@
+{# One-line queries that many stages need. #}
+{% macro everything(relation) %}select * from {{ relation }}{% endmacro %}
+{% macro count(relation) %}select count(*) from {{ relation }}{% endmacro %}
+{% macro select(value) %}select {{ value }}{% endmacro %}
+
+{% macro ordered(relation, order, limit=none) %}
+select * from {{ relation }}{{ " order by " if order }}{{ order | map("identifier") | join(", ") }}{{ " limit %d" % limit if limit }}
+{% endmacro %}
+
+{% macro union(relations) %}
+{% for relation in relations %}
+select * from {{ relation }}{{ " union all" if not loop.last }}
+{% endfor %}
+{% endmacro %}
+
+{% macro typed(relation, types) %}
+select {% for name, type in types.items() %}cast({{ name }} as {{ type }}) as {{ name }}{{ ", " if not loop.last }}{% endfor %}
+
+from {{ relation }}
+{% endmacro %}
+
+{# Some columns of a relation, or expressions over them, by name. #}
+{% macro project(relation, columns, where=none) %}
+select
+{% for name, value in columns.items() %}
+    {{ value }}{{ " as " ~ name if value != name }}{{ "," if not loop.last }}
+{% endfor %}
+from {{ relation }}
+{% if where %}
+where {{ where }}
+{% endif %}
+{% endmacro %}
+
+{# One row per check: how many rows offend, and the first of them. #}
+{% macro offenders(checks) %}
+{% for check in checks %}
+select {{ loop.index0 }} as place, min(offender) as offender, count(*) as offenders from {{ check.offenders }}
+{{ "union all" if not loop.last }}
+{% endfor %}
+{% endmacro %}
+
+{# Never run, only described. WHERE admits no aggregate, so the binder refuses those that sqlglot does not know. #}
+{% macro probe(value, types, tables) %}
+select {{ value }} as probed
+from
+{% for table in tables %}
+    (select {% for name, type in types.items() %}cast(null as {{ type }}) as {{ name }}, {% endfor %} 1) as {{ table }}{{ "," if not loop.last }}
+{% endfor %}
+where ({{ value }}) is null
+{% endmacro %}

@@ -1,0 +1,1 @@
+"""From templates and user expressions to statements in an engine's dialect."""

@@ -1,0 +1,70 @@
+"""Parses users' SQL, and refuses whatever is more than it should be."""
+
+import sqlglot
+from sqlglot import exp
+from sqlglot.errors import SqlglotError
+
+from sqlimpute.errors import SpecError
+
+_NOT_SCALAR: dict[type[exp.Expr], str] = {
+    exp.Query: "a query",
+    exp.AggFunc: "an aggregate",
+    exp.Window: "a window function",
+    exp.Star: "*",
+    exp.Columns: "COLUMNS()",
+    exp.Explode: "unnest",
+    exp.Unnest: "unnest",
+    exp.Alias: "an alias (put double quotes around a name that has spaces)",
+    exp.Placeholder: "a parameter",
+    exp.Parameter: "a parameter",
+    exp.Lambda: "a lambda",
+    exp.Rand: "a random number, which would not repeat",
+    exp.Uuid: "a random number, which would not repeat",
+}
+_STATEMENTS = (exp.DDL, exp.DML, exp.Command, exp.Drop, exp.Alter, exp.Set, exp.Pragma, exp.Into)
+
+
+def parse_expression(text: str) -> exp.Expr:
+    """One scalar expression in DuckDB's dialect."""
+    tree = _parse_one(text, "a column or a SQL expression")
+    for node in tree.walk():
+        for kind, name in _NOT_SCALAR.items():
+            if isinstance(node, kind):
+                raise SpecError(f"`{text}` holds {name}. Give an expression of one record's values.")
+    if not isinstance(tree, exp.Condition | exp.Interval | exp.Func | exp.AtTimeZone):
+        raise SpecError(f"`{text}` is not a scalar expression. Give an expression of one record's values.")
+    return tree
+
+
+def parse_query(text: str) -> exp.Query:
+    """One SELECT in DuckDB's dialect."""
+    tree = _parse_one(text, "a SQL query")
+    if not isinstance(tree, exp.Query) or tree.find(*_STATEMENTS):
+        raise SpecError(f"`{text}` is not a plain SELECT. Give a query that changes nothing.")
+    return tree
+
+
+def parse_table(text: str) -> exp.Table:
+    """A table's name, with its schema and catalog if it has them. A name that is not SQL is taken as it stands."""
+    try:
+        table = sqlglot.parse_one(text, read="duckdb", into=exp.Table)
+    except (SqlglotError, RecursionError):
+        table = None
+    is_plain = isinstance(table, exp.Table) and {k for k, v in table.args.items() if v} <= {"this", "db", "catalog"}
+    if is_plain and table and all(isinstance(part, exp.Identifier) for part in table.parts):
+        return table
+    return exp.Table(this=exp.to_identifier(text, quoted=True))
+
+
+def _parse_one(text: str, wanted: str) -> exp.Expr:
+    try:
+        trees = [tree for tree in sqlglot.parse(text, read="duckdb") if tree is not None]
+    except RecursionError:
+        raise SpecError(f"`{text[:60]}...` is nested too deeply. Simplify it.") from None
+    except SqlglotError as error:
+        near = getattr(error, "errors", None)
+        detail = f"it goes wrong at `{near[0]['highlight']}`" if near else "a quote or a bracket is left open"
+        raise SpecError(f"`{text}` is not {wanted}: {detail}.") from None
+    if len(trees) != 1:
+        raise SpecError(f"`{text}` holds {len(trees)} statements. Give {wanted}, with no semicolon.")
+    return trees[0]

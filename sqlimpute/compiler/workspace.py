@@ -1,0 +1,204 @@
+"""Named SQL stages. A view is fused into each statement that reads it; a table is stored."""
+
+import itertools
+import re
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlimpute.compiler.dialects import DIALECTS, Dialect
+from sqlimpute.engines.base import Engine
+from sqlimpute.errors import DataError
+from sqlimpute.templates import render
+
+# The name by which a template reads a stage.
+Relation = str
+
+_STAGE_NAME = re.compile(r"(?<![\w.])_\d+_[a-z0-9_]+")
+_ROWS_IN_SQL = 200
+
+
+@dataclass(frozen=True)
+class Check:
+    """A rule about the data. `offenders` has a text column `offender`, and no rows when the rule holds."""
+
+    offenders: Relation
+    problem: str
+    remedy: str
+
+    def message(self, offender: str, count: int) -> str:
+        more = f" (and {count - 1:,} more)" if count > 1 else ""
+        return f"{self.problem}: {offender}{more}. {self.remedy}"
+
+
+class Workspace(ABC):
+    """Collects stages. Subclasses run them on an engine, or write them to a script."""
+
+    # Whether results can be read back. A script cannot loop on them, and holds no value computed from the data.
+    live: bool
+    _pretty = False
+
+    def __init__(self, dialect: Dialect) -> None:
+        self.dialect = dialect
+        self.warnings: list[str] = []
+        self._numbers = itertools.count(1)
+        self._views: dict[Relation, str] = {}
+        self._translated: dict[Relation, str] = {}
+
+    def view(self, name: str, template: str, /, **parameters: Any) -> Relation:
+        """A stage that costs nothing until a statement reads it, and is computed again for each read."""
+        return self.view_of(name, render(template, **parameters))
+
+    def view_of(self, name: str, query: str) -> Relation:
+        relation = self._name(name)
+        self._views[relation] = query
+        return relation
+
+    def table(self, name: str, template: str, /, **parameters: Any) -> Relation:
+        """A stage that is computed once, now."""
+        return self._store(self._name(name), self.statement(render(template, **parameters)))
+
+    def stored(self, relation: Relation) -> Relation:
+        """A view's rows as a table. A table is returned as it is."""
+        if relation not in self._views:
+            return relation
+        return self._store(self._name(relation.split("_", 2)[2]), self.statement(self._views[relation]))
+
+    def union(self, name: str, relations: Sequence[Relation]) -> Relation:
+        """The rows of stages that have the same columns."""
+        return relations[0] if len(relations) == 1 else self.view(name, "compiler/basics:union", relations=relations)
+
+    def values(self, name: str, types: Mapping[str, str], rows: Iterable[Sequence[Any]]) -> Relation:
+        """Rows from Python, such as coefficients. `types` maps each column to its SQL type."""
+        return self.view(name, "compiler/values", types=types, rows=list(rows))
+
+    def fetch(self, template: str, /, **parameters: Any) -> list[tuple[Any, ...]]:
+        """A query's rows. They must be aggregates: records never leave the database."""
+        return self._fetch(self.statement(render(template, **parameters)))
+
+    def rows(self, relation: Relation) -> list[tuple[Any, ...]]:
+        return self.fetch("compiler/basics:everything", relation=relation)
+
+    def count(self, relation: Relation) -> int:
+        return int(self.fetch("compiler/basics:count", relation=relation)[0][0])
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def warn_of(self, *checks: Check) -> None:
+        """Warns of each check that fails. A script skips them."""
+        if self.live:
+            for message in self._failures(checks):
+                self.warn(message)
+
+    @abstractmethod
+    def require(self, *checks: Check) -> None:
+        """Stops the run with a DataError if any check fails."""
+
+    @abstractmethod
+    def drop(self, *relations: Relation) -> None:
+        """Frees tables that no later statement reads. Whatever is left is dropped at the end of the run."""
+
+    def statement(self, query: str) -> str:
+        """A query in the engine's dialect, with the views that it reads put in front."""
+        body = self.dialect.translate(query, pretty=self._pretty)
+        stages = [self._definition(name) for name in self._views_read_by(query)]
+        if not stages:
+            return body
+        if re.match(r"(\s*(--.*|/\*.*?\*/))*\s*with\b", body, re.IGNORECASE):
+            stages.append(f"_result as (\n{self._indent(body)}\n)")
+            body = render("compiler/basics:everything", relation="_result")
+        return "with " + ",\n".join(stages) + "\n" + body
+
+    def _definition(self, name: Relation) -> str:
+        if name not in self._translated:
+            self._translated[name] = self.dialect.translate(self._views[name], pretty=self._pretty)
+        return f"{name} as {self._hint(name)}(\n{self._indent(self._translated[name])}\n)"
+
+    def _hint(self, name: Relation) -> str:
+        return self.dialect.inline
+
+    def _indent(self, query: str) -> str:
+        # Indenting would change a user's text that has line breaks in it.
+        is_safe = self._pretty and all(line.count("'") % 2 == line.count('"') % 2 == 0 for line in query.splitlines())
+        return textwrap.indent(query, "  ") if is_safe else query
+
+    def _views_read_by(self, query: str) -> list[Relation]:
+        found: set[Relation] = set()
+        waiting = [query]
+        while waiting:
+            for name in set(_STAGE_NAME.findall(waiting.pop())) - found:
+                if name in self._views:
+                    found.add(name)
+                    waiting.append(self._views[name])
+        return sorted(found, key=lambda name: int(name.split("_")[1]))
+
+    def _failures(self, checks: Sequence[Check]) -> list[str]:
+        rows = self.fetch("compiler/basics:offenders", checks=checks) if checks else []
+        return [checks[position].message(offender, count) for position, offender, count in sorted(rows) if count]
+
+    def _name(self, name: str) -> Relation:
+        return f"_{next(self._numbers)}_{re.sub(r'[^a-z0-9]+', '_', name.lower())[:30]}"
+
+    @abstractmethod
+    def _store(self, name: Relation, query: str) -> Relation: ...
+
+    @abstractmethod
+    def _fetch(self, query: str) -> list[tuple[Any, ...]]: ...
+
+
+class LiveWorkspace(Workspace):
+    """Runs each stage on an engine, and owns the work tables."""
+
+    live = True
+
+    def __init__(self, engine: Engine) -> None:
+        super().__init__(DIALECTS[engine.dialect])
+        self.engine = engine
+        self._tables: list[Relation] = []
+
+    def reserve(self, name: str) -> Relation:
+        """The name for a work table that the caller is about to make."""
+        self._tables.append(self.engine.work_name(self._name(name)))
+        return self._tables[-1]
+
+    def values(self, name: str, types: Mapping[str, str], rows: Iterable[Sequence[Any]]) -> Relation:
+        rows = list(rows)
+        if len(rows) * len(types) <= _ROWS_IN_SQL:
+            return super().values(name, types, rows)
+        import pyarrow as pa
+
+        columns = [pa.array(column) for column in zip(*rows, strict=True)]
+        columns = [column.cast(pa.string()) if pa.types.is_null(column.type) else column for column in columns]
+        loaded = self.reserve(name)
+        self.engine.load(loaded, pa.table(columns, names=list(types)).to_reader())
+        return self.view(name, "compiler/basics:typed", relation=loaded, types=types)
+
+    def require(self, *checks: Check) -> None:
+        if failures := self._failures(checks):
+            raise DataError("\n".join(failures))
+
+    def drop(self, *relations: Relation) -> None:
+        for relation in relations:
+            if relation in self._tables:
+                self._tables.remove(relation)
+                self.engine.drop(relation)
+
+    def clear(self, keep: Iterable[Relation] = ()) -> None:
+        """Drops every work table but those to `keep`. It does not raise."""
+        kept = [table for table in keep if table in self._tables]
+        for table in reversed(self._tables):
+            if table not in kept:
+                self.engine.discard(table)
+        self._tables = kept
+
+    def _store(self, name: Relation, query: str) -> Relation:
+        self._tables.append(self.engine.work_name(name))
+        self.engine.create(self._tables[-1], query)
+        return self._tables[-1]
+
+    def _fetch(self, query: str) -> list[tuple[Any, ...]]:
+        return self.engine.fetch(query)
