@@ -1,0 +1,8 @@
+{# A numeric comparison in which two sides within the slack count as equal. #}
+{% set gap = "cast(%s as double) - cast(%s as double)" % (left, right) %}
+{% set slack %}{{ tolerance | literal }} * greatest({% for term in terms %}abs(cast({{ term }} as double)){{ ", " if not loop.last }}{% endfor %}){% endset %}
+{% if operator in ("=", "<>") %}
+(abs({{ gap }}) {{ "<=" if operator == "=" else ">" }} {{ slack }})
+{% else %}
+({{ gap }} {{ operator }} {{ "-" if operator in ("<", ">=") }}({{ slack }}))
+{% endif %}

@@ -1,0 +1,41 @@
+{% macro keyed(classes, rows) %}
+(select *{% for expr in classes.by %}, {{ expr.usable }} as by_{{ loop.index }}{% endfor %} from {{ rows }})
+{% endmacro %}
+
+{# One row per class. #}
+{% macro numbered(classes, totals, having) %}
+{% set job = classes.job %}
+{% set parts = [(job.period.name, "period_value", job.period.kind)] if job.period else [] %}
+{% for expr in classes.by %}{{ parts.append((expr.name, "by_%d" % loop.index, expr.kind)) or "" }}{% endfor %}
+select row_number() over () as class_id, {{ sql.label(parts) }} as label, *
+from (
+    select
+        {{ sql.each(classes.columns) }}copy_id
+{% if job.period %}
+        , period_index, min({{ job.period.id }}) as period_value
+{% endif %}
+{% for name, total in totals.items() %}
+        , {{ total }} as {{ name }}
+{% endfor %}
+    from {{ keyed(classes, classes.rows) | trim }} as members
+    group by {{ sql.each(classes.columns) }}copy_id{{ ", period_index" if job.period }}
+) as classes
+{% if having %}
+where {{ having }}
+{% endif %}
+{% endmacro %}
+
+{# Each row, with its class_id. #}
+{% macro members(classes, rows, where, keep) %}
+select members.*, classes.class_id
+from {{ keyed(classes, rows) | trim }} as members
+{{ "left " if keep }}join {{ classes.table }} as classes
+    on classes.copy_id = members.copy_id
+{% if classes.job.period %}
+    and classes.period_index = members.period_index
+{% endif %}
+{% if classes.by %}
+    and {{ sql.same("classes", "members", classes.columns) }}
+{% endif %}
+where {{ where }}
+{% endmacro %}

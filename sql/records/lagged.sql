@@ -1,0 +1,14 @@
+-- Each record, with the values of the same unit's other periods that previous() and next() ask for.
+{% macro alias(periods) %}{{ "earlier" if periods > 0 else "later" }}_{{ periods | abs }}{% endmacro %}
+select
+    now.*
+{% for lag in lags %}
+    , {{ alias(lag.periods) }}.{{ lag.field.id if lag.field else "row_id is not null" }} as {{ lag.id }}
+{% endfor %}
+from {{ records }} as now
+{% for periods in lags | map(attribute="periods") | unique %}
+left join {{ records }} as {{ alias(periods) }}
+    on {{ alias(periods) }}.unit_id = now.unit_id
+    and {{ alias(periods) }}.copy_id = now.copy_id
+    and {{ alias(periods) }}.period_index = now.period_index - {{ periods | literal }}
+{% endfor %}

@@ -1,0 +1,23 @@
+-- One row per source row: the columns that the spec uses, with missing codes as NULL.
+{% import "records/read.sql" as read %}
+{% from "records/period.sql" import period_index %}
+select
+{% if job.key_is_row_id %}
+    {{ read.cleaned(job.key[0]) | trim }} as row_id,
+{% endif %}
+{% if job.period %}
+    {{ period_index("(%s)" % read.cleaned(job.period) | trim, job.period.kind, job.spec.period.unit) | trim }} as period_index,
+{% endif %}
+{% if job.implicate %}
+    copies.copy_id,
+{% endif %}
+{% for field in job.scope.used %}
+{% if field.is_target and field.codes %}
+    case when not ({{ read.has_answer(field) | trim }}) then {{ sql.text("source." ~ field.name | identifier, field.column.kind) }} end as {{ field.id }}_code,
+{% endif %}
+    {{ read.cleaned(field, by_locale) | trim }} as {{ field.id }}{{ "," if not loop.last }}
+{% endfor %}
+from {{ source }} as source
+{% if job.implicate %}
+left join {{ copies }} as copies on copies.implicate = {{ read.cleaned(job.implicate) | trim }}
+{% endif %}

@@ -1,0 +1,1 @@
+"""Edit rules: judging records against them, and reasoning from them."""

@@ -1,0 +1,62 @@
+"""An edit as one SQL condition: true, false, or NULL for unknown."""
+
+import sqlglot
+from sqlglot import exp
+
+from sqlimpute.columns import NUMBER_KINDS
+from sqlimpute.compiler.fields import Expr
+from sqlimpute.compiler.scope import Scope
+from sqlimpute.spec.models import Edit
+from sqlimpute.templates import render
+
+TOLERANCE = 1e-9
+
+_COMPARISONS: dict[type[exp.Expr], str] = {
+    exp.EQ: "=",
+    exp.NEQ: "<>",
+    exp.LT: "<",
+    exp.LTE: "<=",
+    exp.GT: ">",
+    exp.GTE: ">=",
+}
+
+
+def edit_condition(scope: Scope, edit: Edit) -> Expr:
+    """Numeric comparisons in it allow a slack of TOLERANCE times their largest term."""
+    rule = scope.condition(edit.then if edit.if_ is None else f"not ({edit.if_}\n) or ({edit.then}\n)")
+    numbers = {field.id for field in rule.fields if field.kind in NUMBER_KINDS}
+    numbers |= {lag.id for lag in rule.lags if lag.field and lag.field.kind in NUMBER_KINDS}
+
+    def is_number(node: exp.Expr) -> bool:
+        if isinstance(node, exp.Column):
+            return node.name in numbers
+        if isinstance(node, exp.Add | exp.Sub | exp.Mul | exp.Div):
+            return is_number(node.this) and is_number(node.expression)
+        if isinstance(node, exp.Paren | exp.Neg | exp.Abs | exp.Coalesce | exp.Nullif):
+            return is_number(node.this)
+        return node.is_number or isinstance(node, exp.Sqrt | exp.Ln | exp.Exp | exp.Pow | exp.Round)
+
+    def loosen(node: exp.Expr) -> exp.Expr:
+        if isinstance(node, exp.Between) and all(map(is_number, (node.this, node.args["low"], node.args["high"]))):
+            return exp.paren(
+                exp.and_(_compare(node.this, ">=", node.args["low"]), _compare(node.this, "<=", node.args["high"]))
+            )
+        if type(node) in _COMPARISONS and is_number(node.this) and is_number(node.expression):
+            return _compare(node.this, _COMPARISONS[type(node)], node.expression)
+        return node
+
+    return Expr(rule.text, rule.tree.transform(loosen), rule.type, rule.fields, rule.lags)
+
+
+def _compare(left: exp.Expr, operator: str, right: exp.Expr) -> exp.Expr:
+    terms = [term.sql("duckdb") for side in (left, right) for term in _terms(side)]
+    sides = {"left": left.sql("duckdb"), "right": right.sql("duckdb")}
+    return sqlglot.parse_one(
+        render("edits/compare", operator=operator, terms=terms, tolerance=TOLERANCE, **sides), read="duckdb"
+    )
+
+
+def _terms(side: exp.Expr) -> list[exp.Expr]:
+    if isinstance(side, exp.Add | exp.Sub):
+        return _terms(side.this) + _terms(side.expression)
+    return _terms(side.this) if isinstance(side, exp.Paren | exp.Neg) else [side]

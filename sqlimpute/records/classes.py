@@ -1,0 +1,35 @@
+"""Numbers the groups that a `by` list forms, so that later joins need no null-safe comparison."""
+
+from collections.abc import Mapping, Sequence
+
+from sqlimpute.compiler.fields import Expr
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.records.state import Records
+
+
+class Classes:
+    """The classes of `rows`, which have the records' columns. A class lies within one copy and one period.
+
+    `table` has a row per class: class_id, copy_id, period_index in a panel, by_1, by_2..., a `label` for people, and
+    the `totals` (name: aggregate). `having` drops classes. class_id is arbitrary: never draw or order by it.
+    """
+
+    def __init__(
+        self,
+        records: Records,
+        rows: Relation,
+        by: Sequence[Expr],
+        totals: Mapping[str, str] | None = None,
+        having: str | None = None,
+    ) -> None:
+        self.ws, self.job, self.by = records.ws, records.job, list(by)
+        self.rows = rows
+        self.columns = [f"by_{position}" for position in range(1, len(by) + 1)]
+        self.table = self.ws.table(
+            "classes", "records/classes:numbered", classes=self, totals=totals or {}, having=having
+        )
+
+    def members(self, name: str, *, where: str = "true", rows: Relation | None = None, keep: bool = False) -> Relation:
+        """The rows with their class_id. `where` may read `classes.<total>`. With `keep`, rows of no class stay."""
+        options = {"rows": rows or self.rows, "where": where, "keep": keep}
+        return self.ws.view(name, "records/classes:members", classes=self, **options)

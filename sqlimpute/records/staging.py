@@ -1,0 +1,85 @@
+"""Copies the columns that the spec uses into a narrow table, and checks them."""
+
+from dataclasses import dataclass
+
+from sqlimpute.compiler.running import running
+from sqlimpute.compiler.workspace import Check, Relation, Workspace
+from sqlimpute.records.job import Job
+
+_TYPE_WORDS = {
+    "integer": "a whole number",
+    "float": "a number",
+    "boolean": "true or false",
+    "date": "a date (2024-01-31)",
+}
+
+
+@dataclass(frozen=True)
+class Staged:
+    # Each source row, as it is.
+    source: Relation
+    # Each record: row_id (in key order), the used columns, and unit_id and period_index in a panel.
+    base: Relation
+    # Each copy of the records, where there are several: copy_id, from 1.
+    copies: Relation | None
+
+
+def stage(ws: Workspace, job: Job) -> Staged:
+    source = job.inputs.relation(ws, job.source)
+    copies = _copies(ws, job, source)
+    base = ws.view(
+        "narrow", "records/narrow", source=source, job=job, copies=copies, by_locale=ws.dialect.sorts_by_locale
+    )
+    if not job.key_is_row_id:
+        order = [*(field.id for field in job.key), *(["period_index"] if job.period else [])]
+        numbered = running(ws, base, order=order + (["copy_id"] if job.implicate else []), number="place")
+        base = ws.view("records", "records/numbered", numbered=numbered, job=job, identity=order)
+    # DuckDB scans the used columns of its source as quickly as it would scan a copy of them.
+    if not (job.key_is_row_id and ws.dialect.name == "duckdb"):
+        base = ws.stored(base)
+    ws.require(*_conversion_checks(ws, job, source), *_record_checks(ws, job, base))
+    return Staged(source, base, copies)
+
+
+def _copies(ws: Workspace, job: Job, source: Relation) -> Relation | None:
+    if job.implicate:
+        return ws.table("copies", "records/implicates", source=source, field=job.implicate)
+    if job.spec.imputations > 1:
+        return ws.values("copies", {"copy_id": "integer"}, [(i + 1,) for i in range(job.spec.imputations)])
+    return None
+
+
+def _conversion_checks(ws: Workspace, job: Job, source: Relation) -> list[Check]:
+    return [
+        Check(
+            ws.view("unreadable", "records/checks:unreadable", source=source, field=field, job=job),
+            f"'{field.name}' should hold {_TYPE_WORDS[field.kind]}, but has",
+            f"Correct it, or list it under variables.{field.name}.missing if it means no answer.",
+        )
+        for field in job.scope.used
+        if field.kind != field.column.kind
+        and field.kind != "text"
+        and (field.column.kind, field.kind) != ("integer", "float")
+    ]
+
+
+def _record_checks(ws: Workspace, job: Job, base: Relation) -> list[Check]:
+    def check(macro: str, problem: str, remedy: str, **options: object) -> Check:
+        return Check(ws.view(macro, f"records/checks:{macro}", base=base, job=job, **options), problem, remedy)
+
+    identity = "The key and period" if job.period else "The key"
+    checks = [
+        check("unidentified", f"{identity} must never be missing", "Fill it in, or drop those rows."),
+        check("repeated", f"{identity} must be unique, but this is repeated", "Drop the duplicates, or add to `key`."),
+    ]
+    if job.period:
+        problem = f"The period '{job.period.name}' cannot be read"
+        remedy = "Give whole numbers, or set period.unit for dates and for codes such as 202401, 2024-01 and 2024Q1."
+        checks.append(check("unreadable_period", problem, remedy))
+    if job.weight:
+        problem = f"The weight '{job.weight.name}' is missing or negative"
+        checks.append(check("bad_weight", problem, "Give every record a weight of 0 or more."))
+    if floats := [field for field in job.scope.used if field.kind == "float"]:
+        remedy = "Correct it, or set it to NULL to have it imputed."
+        checks.append(check("infinite", "A number is infinite", remedy, fields=floats))
+    return checks
