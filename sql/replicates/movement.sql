@@ -1,0 +1,49 @@
+{# One row per donor: its part in the two sums of its class's ratio. #}
+{% macro donors(donors, ratio) %}
+select
+    class_id, row_id, copy_id, stratum_id, psu_id,
+    weight * {{ ratio.numerator }} as top,
+    weight * {{ ratio.denominator }} as bottom
+from {{ donors }}
+where {{ ratio.numerator }} is not null
+{% endmacro %}
+
+{# The change in top / bottom, in a form that does not subtract two nearly equal ratios. NULL if bottom vanishes. #}
+{% macro ratio_change(top, bottom) -%}
+(({{ top }} - sums.top / nullif(sums.bottom, 0) * ({{ bottom }}))
+    / case when abs(sums.bottom + {{ bottom }}) > 1e-11 * abs(sums.bottom) then sums.bottom + {{ bottom }} end)
+{%- endmacro %}
+
+{# One row per class and row of `deltas`. #}
+{% macro moves(rows, deltas) %}
+with changes as (
+    select
+        deltas.class_id as term_id,
+        deltas.block_id,
+        deltas.psu_id,
+        {{ ratio_change("common.top", "common.bottom") }} as common_move,
+        {{ ratio_change("common.top + deltas.top", "common.bottom + deltas.bottom") }} as own_move
+    from {{ deltas }} as deltas
+    join (select * from {{ deltas }} where psu_id is null) as common
+        on common.class_id = deltas.class_id and common.block_id = deltas.block_id
+    join (select class_id, sum(top) as top, sum(bottom) as bottom from {{ rows }} group by class_id) as sums
+        on sums.class_id = deltas.class_id
+    where sums.bottom <> 0
+)
+
+select
+    term_id,
+    block_id,
+    psu_id,
+    case when psu_id is null then coalesce(common_move, 0) else coalesce(own_move, 0) - coalesce(common_move, 0) end as move,
+    case when psu_id is null then common_move is null else own_move is null end as is_stuck
+from changes
+{% endmacro %}
+
+{% macro stuck(moves, classes) %}
+select label as offender from {{ classes }} where class_id in (select term_id from {{ moves }} where is_stuck)
+{% endmacro %}
+
+{% macro terms(recipients, ratio) %}
+select row_id, copy_id, class_id as term_id, {{ ratio.multiplier }} as multiplier from {{ recipients }}
+{% endmacro %}

@@ -1,0 +1,1 @@
+"""The sample design, and the replicate schemes that are formed from it."""

@@ -1,0 +1,54 @@
+"""The design's strata and PSUs. In a panel, each period has its own."""
+
+from functools import cached_property
+
+from sqlimpute.compiler.workspace import Check, Relation
+from sqlimpute.records.state import Records
+
+
+class SampleDesign:
+    """stratum_id and psu_id are the least row_id within, so they are the same on every engine."""
+
+    def __init__(self, records: Records) -> None:
+        self.ws, self.job, self.base = records.ws, records.job, records.staged.base
+        self.spec, scope = self.job.spec.design, self.job.scope
+        self.stratum_exprs = [scope.expr(text) for text in self.spec.strata]
+        self.psu_exprs = [scope.expr(text) for text in self.spec.psu]
+        self.fpc = None if self.spec.fpc is None else scope.expr(self.spec.fpc)
+
+    @cached_property
+    def strata(self) -> Relation:
+        """stratum_id, period_index, label, psus (n), population (N or NULL) and unsampled (1 - n/N)."""
+        strata = self.ws.table("strata", "replicates/design:strata", design=self)
+        self.ws.require(*self._checks(strata))
+        return strata
+
+    @cached_property
+    def psus(self) -> Relation:
+        """psu_id and stratum_id."""
+        return self.ws.view("psus", "replicates/design:psus", design=self)
+
+    @cached_property
+    def clusters(self) -> Relation:
+        """One row per PSU, with the design's values."""
+        clusters = self.ws.view("clusters", "replicates/design:clusters", design=self)
+        return self.ws.stored(clusters) if self.psu_exprs else clusters
+
+    def attach(self, rows: Relation) -> Relation:
+        """Rows that have the records' columns, with stratum_id and psu_id."""
+        return self.ws.view("designed", "replicates/design:attached", design=self, rows=rows)
+
+    def _checks(self, strata: Relation) -> list[Check]:
+        def check(macro: str, problem: str, remedy: str) -> Check:
+            return Check(self.ws.view(macro, f"replicates/checks:{macro}", design=self, strata=strata), problem, remedy)
+
+        checks = []
+        if self.stratum_exprs or self.psu_exprs:
+            checks.append(check("undesigned", "A record has no stratum or no PSU", "Fill in the design's columns."))
+        if self.fpc:
+            problem = f"The fpc '{self.fpc.name}' must be one number in each stratum, and no less than its PSUs"
+            checks.append(check("bad_fpc", problem, "Give the number of PSUs in the stratum's population."))
+        if self.spec.lonely_psu == "error":
+            remedy = "Merge it with a similar stratum, or set design.lonely_psu to certainty or center."
+            checks.append(check("lonely", "A stratum has a single PSU, so it gives no variance", remedy))
+        return checks
