@@ -1,0 +1,27 @@
+{# One row per recipient that has a donor, with the donor's values. #}
+{% macro donated(pool, pairs, extras, otherwise) %}
+select
+    recipient.*,
+    {{ sql.each(extras, "pairs") }}pairs.donor_id
+{% for field in pool.fields %}
+    , {{ "coalesce(donor.given_%d, %s)" % (loop.index, otherwise[field]) if field in otherwise else "donor.given_%d" % loop.index }} as {{ field.proposed }}
+{% endfor %}
+from {{ pairs }} as pairs
+join {{ pool.recipients }} as recipient on recipient.row_id = pairs.row_id and recipient.class_id = pairs.class_id
+{{ "left " if otherwise }}join (
+    select row_id, copy_id{% for field in pool.fields %}, {{ field.usable }} as given_{{ loop.index }}{% endfor %}
+
+    from {{ pool.records.current }}
+) as donor on donor.row_id = pairs.donor_id and donor.copy_id = recipient.copy_id
+{% endmacro %}
+
+{# One row per donor that has been used. #}
+{% macro uses(cells) %}
+select donor_id, copy_id, count(*) as uses
+from (
+{% for relation in cells %}
+    select donor_id, copy_id from {{ relation }}{{ " union all" if not loop.last }}
+{% endfor %}
+) as used
+group by donor_id, copy_id
+{% endmacro %}

@@ -1,0 +1,27 @@
+"""The class median."""
+
+from typing import ClassVar, Literal
+
+from sqlimpute.compiler.running import running
+from sqlimpute.pipeline.class_value import from_class
+from sqlimpute.pipeline.imputation import Imputation
+from sqlimpute.pipeline.pool import Pool, Proposal
+
+
+class Median(Imputation):
+    """Writes the weighted median of the class's donors. An even split averages the two middle values."""
+
+    is_numeric: ClassVar[bool] = True
+
+    method: Literal["median"] = "median"
+
+    @property
+    def is_smooth(self) -> bool:
+        return False
+
+    def propose(self, pool: Pool) -> Proposal:
+        values = pool.ws.table("values", "methods/median:distinct_values", pool=pool)
+        summed = running(pool.ws, values, partition=["class_id"], order=["value"], sums={"weight_so_far": "weight"})
+        return from_class(
+            pool, pool.ws.view("medians", "methods/median:medians", values=values, summed=summed), "median"
+        )

@@ -1,0 +1,1 @@
+"""What all steps share: running in order, classes, donors and recipients, and the write."""

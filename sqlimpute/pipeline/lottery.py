@@ -1,0 +1,34 @@
+"""Lays a class's records end to end, each as long as its weight, and finds whose stretch holds a point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sqlimpute.compiler.draws import Stream
+from sqlimpute.compiler.running import running
+from sqlimpute.compiler.workspace import Relation, Workspace
+
+
+@dataclass(frozen=True)
+class Line:
+    ws: Workspace
+    # class_id, row_id, and the stretch: `ticks` long, and ending before `line_end`.
+    stretches: Relation
+    # class_id, line_length, members.
+    lengths: Relation
+
+    @classmethod
+    def of(cls, ws: Workspace, members: Relation, classes: Relation, order: Sequence[str] = ()) -> "Line":
+        """`members` has class_id, row_id and weight; `classes` has largest_weight. `order` is SQL, then the key."""
+        rows = ws.view("weighed", "pipeline/lottery:weighed", members=members, classes=classes, order=order)
+        places = [f"order_{position}" for position in range(1, len(order) + 1)]
+        summed = running(ws, rows, partition=["class_id"], order=[*places, "row_id"], sums={"line_end": "ticks"})
+        stretches = ws.table("line", "pipeline/lottery:stretches", summed=summed)
+        return cls(ws, stretches, ws.view("lengths", "pipeline/lottery:lengths", stretches=stretches))
+
+    def locate(self, points: Relation) -> Relation:
+        """Each of `points` (class_id, and a `share` of the line in [0, 1)), with the `donor_id` that lies there."""
+        return self.ws.view("located", "pipeline/lottery:located", line=self, points=points)
+
+    def draw(self, recipients: Relation, stream: Stream) -> Relation:
+        """class_id, row_id and a donor_id drawn in proportion to weight. `recipients` has key_hash too."""
+        return self.locate(self.ws.view("points", "pipeline/lottery:drawn", recipients=recipients, stream=stream))

@@ -1,0 +1,101 @@
+"""What a method must provide, and what it is handed while it runs."""
+
+from typing import ClassVar
+
+from sqlimpute.compiler.draws import Stream, stream
+from sqlimpute.compiler.fields import Expr, Field
+from sqlimpute.compiler.findings import Findings
+from sqlimpute.records.history import Served, StepRecord
+from sqlimpute.records.job import Job
+from sqlimpute.records.state import Change, Records
+from sqlimpute.replicates.movement import Movement
+from sqlimpute.replicates.scheme import Scheme
+from sqlimpute.spec.base import TargetText, references
+from sqlimpute.spec.step import Step
+
+
+class StepRun:
+    """One step at work. `record` collects what it did, for the audit and the variance."""
+
+    def __init__(self, name: str, step: "Method", records: Records) -> None:
+        self.ws, self.job, self.scope = records.ws, records.job, records.job.scope
+        self.name = name
+        self.before = records
+        self.record = StepRecord(name, step, step.targets(self.job), before=records, after=records)
+        self._pending: list[Change] = []
+
+    @property
+    def records(self) -> Records:
+        """The records with every change so far. Reading it after a write costs a statement."""
+        self.record.after = self.record.after.after(self._pending)
+        self._pending = []
+        return self.record.after
+
+    def write(self, change: Change) -> None:
+        self.record.changes.append(change)
+        self._pending.append(change)
+
+    def stream(self, *names: str | int) -> Stream:
+        """Draws that are independent of every other step's, and of this step's under other `names`."""
+        return stream(self.job.spec.seed, self.name, *names)
+
+    def warn(self, message: str) -> None:
+        self.ws.warn(f"Step {self.name}: {message}")
+
+
+class Method(Step):
+    """A step that can run. A subclass whose `method` has a default is that method."""
+
+    # Whether its targets must be numbers.
+    is_numeric: ClassVar[bool] = False
+    # Whether it copies donors' values. One outside the bounds is then passed over, where a model's is clamped.
+    copies_values: ClassVar[bool] = False
+    # Whether its values depend on the weights of other records.
+    moves: ClassVar[bool] = True
+    # Whether it changes the weights.
+    reweights: ClassVar[bool] = False
+    # The output tables that it adds rows to, through StepRecord.tables, each with the columns that order it.
+    extra_tables: ClassVar[dict[str, tuple[str, ...]]] = {}
+
+    def targets(self, job: Job) -> list[Field]:
+        """The columns that it may fill or blank."""
+        names = [name for _, name in references(self) if isinstance(name, TargetText)]
+        return list(dict.fromkeys(job.scope.field(name) for name in names))
+
+    def numeric_columns(self, job: Job) -> list[Field]:
+        """The columns that must be read as numbers, besides the options that are typed Number."""
+        return self.targets(job) if self.is_numeric else []
+
+    def writes_fractions(self, job: Job, target: Field) -> bool:
+        """Whether an integer target has to widen."""
+        return self.is_numeric
+
+    def check(self, job: Job, findings: Findings) -> None:
+        """Notes the mistakes that the options' types do not reveal, and binds any column that they do not name."""
+
+    def needs_python(self, job: Job) -> bool:
+        """Whether it loops or solves, so that no script can hold it."""
+        return False
+
+    @property
+    def is_random(self) -> bool:
+        return False
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether its values are smooth in the weights, so that a jackknife may run it again."""
+        return not self.is_random
+
+    def why_not_adjustable(self, job: Job) -> str | None:
+        """Why the adjusted variance cannot follow this step, or None if `movement` says how its values move."""
+        return f"{self.method} has no expected value to move" if self.moves else None
+
+    def movement(self, done: StepRecord, served: Served, value: Expr, scheme: Scheme) -> Movement | None:
+        """How the expectation of `value` moves for the `served` records in each replicate. None: it stays.
+
+        `value` is a target or, where the method copies values, any expression of its targets.
+        """
+        return None
+
+    def apply(self, run: StepRun) -> None:
+        raise NotImplementedError

@@ -1,0 +1,95 @@
+"""The options that steps with classes, and steps that impute, have in common."""
+
+from typing import Annotated, Any
+
+import pydantic
+
+from sqlimpute.compiler.fields import Expr, Field
+from sqlimpute.compiler.findings import Findings
+from sqlimpute.errors import suggest
+from sqlimpute.pipeline.method import Method
+from sqlimpute.records.job import Job
+from sqlimpute.records.state import State
+from sqlimpute.spec.base import Condition, Expression, Listed, Target, Text
+
+Count = Annotated[int, pydantic.Field(ge=1, le=2**31 - 1)]
+
+
+class InClasses(Method):
+    """A step that works within classes, and falls back on coarser ones."""
+
+    by: Listed[Expression] = pydantic.Field(default=[])
+    collapse: list[list[Expression]] = pydantic.Field(default=[])
+    min_donors: Count = 1
+
+    @pydantic.field_validator("collapse", mode="before")
+    @classmethod
+    def _as_levels(cls, value: Any) -> Any:
+        levels = list(value) if isinstance(value, list | tuple) else [value]
+        if len(levels) > 1 and not any(isinstance(level, list | tuple) for level in levels):
+            raise ValueError("give a list of `by` lists: [[a, b]] for one coarser level, or [[a], [b]] for two.")
+        return [level if isinstance(level, list | tuple) else [level] for level in levels]
+
+    def levels(self, job: Job) -> list[list[Expr]]:
+        return [[job.scope.expr(text) for text in level] for level in (self.by, *self.collapse)]
+
+
+class Writes(Method):
+    """A step whose values go through `adjust`, the bounds, rounding and `enforce`."""
+
+    where: Condition | None = None
+    enforce: bool | Listed[Text] = False
+    adjust: Text | None = None
+
+    def adjustment(self, job: Job, target: Field) -> Expr | None:
+        return None if self.adjust is None else job.scope.expr(self.adjust, given={"value": target.type})
+
+    def enforced(self, job: Job) -> dict[str, Expr]:
+        names = self.enforce if isinstance(self.enforce, list) else list(job.edits) if self.enforce else []
+        return {name: job.edits[name] for name in names if name in job.edits}
+
+    def writes_fractions(self, job: Job, target: Field) -> bool:
+        limits = [] if self.copies_values else [target.rules.min, target.rules.max]
+        exprs = [self.adjustment(job, target), *(job.scope.expr(limit) for limit in limits if limit is not None)]
+        return self.is_numeric or any(expr and expr.kind in ("float", "decimal") for expr in exprs)
+
+    def check(self, job: Job, findings: Findings) -> None:
+        super().check(job, findings)
+        for name in self.enforce if isinstance(self.enforce, list) else []:
+            if name not in job.spec.edits:
+                findings.add("enforce", f"there is no edit '{name}'. {suggest(name, job.spec.edits)}")
+        if self.enforce is True and not job.spec.edits:
+            findings.add("enforce", "the spec has no edits to enforce. Add `edits`, or drop this option.")
+        for target in self.targets(job):
+            with findings.at("adjust"):
+                if adjustment := self.adjustment(job, target):
+                    target.check_takes(adjustment)
+
+
+class Imputes(InClasses, Writes):
+    """A step that fills its targets from the records that have them."""
+
+    impute: Annotated[Listed[Target], pydantic.Field(min_length=1)]
+    donors: Condition | None = None
+    weighted: bool | None = None
+    use_imputed: bool = False
+
+    def is_weighted(self, job: Job) -> bool:
+        return self.weighted is not False
+
+    def weight(self, job: Job) -> str:
+        """The records' column that this step weighs them by."""
+        return "sample_weight" if self.is_weighted(job) else "factor"
+
+    @property
+    def donor_states(self) -> list[int]:
+        """The states in which a cell may donate or enter a fit."""
+        states = [State.GIVEN, State.DEDUCED, State.ADJUSTED, *([State.IMPUTED] if self.use_imputed else [])]
+        return [int(state) for state in states]
+
+    def donor_needs(self, job: Job) -> list[Expr]:
+        """What a donor must have, besides the targets."""
+        return self.recipient_needs(job)
+
+    def recipient_needs(self, job: Job) -> list[Expr]:
+        return []

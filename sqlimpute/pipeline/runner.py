@@ -1,0 +1,35 @@
+"""Runs a job's steps in order."""
+
+import logging
+import time
+from collections.abc import Callable
+
+from sqlimpute.errors import EngineError
+from sqlimpute.pipeline.method import Method, StepRun
+from sqlimpute.records.history import StepRecord
+from sqlimpute.records.job import Job
+from sqlimpute.records.state import Records
+
+log = logging.getLogger("sqlimpute")
+
+
+def steps_of(job: Job) -> dict[str, Method]:
+    """The job's steps, by name."""
+    return {job.spec.step_name(i): step for i, step in enumerate(job.spec.steps) if isinstance(step, Method)}
+
+
+def run_steps(records: Records, announce: Callable[[str], None] = log.debug) -> list[StepRecord]:
+    """What each step did. The last one's `after` is the final state."""
+    history = []
+    for name, step in steps_of(records.job).items():
+        announce(f"Step {name}")
+        started = time.perf_counter()
+        run = StepRun(name, step, records)
+        try:
+            step.apply(run)
+            records = run.records
+        except EngineError as error:
+            raise EngineError(f"Step {name}: {error}") from error
+        run.record.seconds = time.perf_counter() - started
+        history.append(run.record)
+    return history

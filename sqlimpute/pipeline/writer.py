@@ -1,0 +1,105 @@
+"""Turns proposed values into written cells: adjust, bounds, rounding, skip patterns, enforced edits."""
+
+from collections.abc import Mapping, Sequence
+
+from sqlimpute.compiler.fields import Field
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.pipeline.method import StepRun
+from sqlimpute.pipeline.options import Writes
+from sqlimpute.records.state import Change, State
+from sqlimpute.templates import render
+
+
+def filters_first(fields: Sequence[Field]) -> list[Field]:
+    """The fields, each after those that its skip pattern reads."""
+    ordered: list[Field] = []
+    waiting = list(fields)
+    while waiting:
+        free = (f for f in waiting if not f.applies or not set(f.applies.fields) & (set(waiting) - {f}))
+        ordered.append(next(free, waiting[0]))
+        waiting.remove(ordered[-1])
+    return ordered
+
+
+class Writer:
+    """Writes `fields` together: a record takes all of its proposed values, or none."""
+
+    def __init__(self, run: StepRun, step: Writes, fields: Sequence[Field]) -> None:
+        self.run, self.step, self.fields = run, step, filters_first(fields)
+        self.adjustments = {field: step.adjustment(run.job, field) for field in fields}
+        self.edits = [edit for edit in step.enforced(run.job).values() if set(edit.fields) & set(fields)]
+
+    def bounds_vary(self, field: Field) -> bool:
+        """Whether it depends on the recipient if a value lies within the field's bounds."""
+        bounds = [bound for bound in (field.min, field.max) if bound]
+        return bool(bounds) and not all(expr.is_constant for expr in (*bounds, self.adjustments[field]) if expr)
+
+    @property
+    def is_choosy(self) -> bool:
+        """Whether a donor can suit one recipient and not another."""
+        return bool(self.edits) or (self.step.copies_values and any(map(self.bounds_vary, self.fields)))
+
+    def adjusted(self, field: Field, value: str, table: str | None = None) -> str:
+        adjustment = self.adjustments[field]
+        return adjustment.replacing({"value": value}, table) if adjustment else value
+
+    def within_bounds(self, field: Field, value: str, table: str | None = None) -> str:
+        """SQL: the proposed value, once adjusted, lies within the bounds of the record in `table`."""
+        return render("pipeline/values:within", value=self.adjusted(field, value, table), **_bounds(field, {}, table))
+
+    def accepts(self, proposed: Mapping[Field, str], table: str | None = None) -> str:
+        """SQL: the record in `table` may take the `proposed` values."""
+        return self._judge(proposed, table)[1]
+
+    def write(
+        self,
+        proposals: Relation,
+        *,
+        level: int | None = None,
+        extras: Sequence[str] = (),
+        keep: Sequence[str] = (),
+        state: State = State.IMPUTED,
+    ) -> Relation:
+        """Stores the cells, and returns them as in Change.cells.
+
+        `proposals` has the recipients' columns, each field's `proposed` column (NULL for no value), the audit's
+        `extras`, and other columns to `keep`.
+        """
+        written, accepts = self._judge({field: field.proposed for field in self.fields}, None)
+        options = {"level": level, "columns": [*extras, *keep], "state": int(state)}
+        cells = self.run.ws.table(
+            "cells", "pipeline/write", proposals=proposals, written=written, accepts=accepts, **options
+        )
+        self.run.write(Change(cells, self.fields, extras=[*extras, "level"]))
+        return cells
+
+    def _judge(self, proposed: Mapping[Field, str], table: str | None) -> tuple[dict[Field, str], str]:
+        """The value written to each field (NULL for none), and whether the record accepts them."""
+        after: dict[str, str] = {}
+        written, conditions = {}, []
+        for field in self.fields:
+            own = f"{table}.{field.id}" if table else field.id
+            is_gap = render(
+                "pipeline/values:is_gap", own=own, applies=field.applies and field.applies.replacing(after, table)
+            )
+            value, bounds = self.adjusted(field, proposed[field], table), _bounds(field, after, table)
+            if not self.step.copies_values:
+                value = render("pipeline/values:clamped", value=value, **bounds)
+            elif field.min or field.max:
+                conditions.append(render("pipeline/values:within", value=value, only_if=is_gap, **bounds))
+            is_exact = self.step.copies_values and not self.adjustments[field] and not self.step.is_numeric
+            written[field] = render(
+                "pipeline/values:written", field=field, value=value, is_gap=is_gap, is_exact=is_exact
+            )
+            after[field.id] = render("pipeline/values:after", own=own, written=written[field])
+        for edit in self.edits:
+            states = {"before": edit.replacing({}, table), "after": edit.replacing(after, table)}
+            conditions.append(render("pipeline/values:not_broken", **states))
+        return written, render("macros:all_of", conditions=conditions)
+
+
+def _bounds(field: Field, after: Mapping[str, str], table: str | None) -> dict[str, str | None]:
+    return {
+        name: bound.replacing(after, table) if bound else None
+        for name, bound in (("low", field.min), ("high", field.max))
+    }
