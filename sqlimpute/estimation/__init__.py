@@ -1,0 +1,1 @@
+"""Statistics by domain, and their variances."""
