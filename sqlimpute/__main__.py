@@ -1,0 +1,3 @@
+from sqlimpute.cli import main
+
+main()

@@ -1,0 +1,107 @@
+"""Takes a planned job through its steps to its output tables."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import cast
+
+from sqlimpute.compiler.fields import Field
+from sqlimpute.compiler.workspace import Check, Workspace
+from sqlimpute.edits.failures import failures_table
+from sqlimpute.estimation.estimator import Estimator
+from sqlimpute.pipeline.method import Method
+from sqlimpute.pipeline.runner import run_steps
+from sqlimpute.records.history import StepRecord
+from sqlimpute.records.job import Job
+from sqlimpute.records.outputs import Output, audit_table, data_table, models_table, summary_table
+from sqlimpute.records.staging import stage
+from sqlimpute.records.state import FILLED, Records
+
+log = logging.getLogger("sqlimpute")
+
+Announce = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Built:
+    records: Records
+    history: list[StepRecord]
+    outputs: dict[str, Output]
+
+
+def build(ws: Workspace, job: Job, announce: Announce = log.info) -> Built:
+    """`announce` is told of each phase as it starts. There are `phases(job)` of them."""
+    for warning in job.warnings:
+        ws.warn(warning)
+    announce("Checking the records")
+    records = Records.start(ws, job, stage(ws, job))
+    history = run_steps(records, announce)
+    records = history[-1].after if history else records
+
+    announce("Writing the data and the audit")
+    unfinished = _unfinished(records)
+    outputs = {
+        "data": data_table(records),
+        "audit": audit_table(records, history, unfinished),
+        "summary": summary_table(records, history),
+    }
+    if job.edits:
+        outputs["failures"] = failures_table(records)
+    if models := models_table(records, history):
+        outputs["models"] = models
+    outputs |= _step_tables(ws, history)
+    _require(records, outputs)
+    if unfinished and ws.live:
+        _warn_of_gaps(ws, outputs["audit"])
+
+    estimator = Estimator(records, history)
+    for estimate in job.spec.estimates:
+        announce(f"Estimate {estimate.name}")
+        outputs[estimate.name] = estimator.table(estimate)
+    return Built(records, history, outputs)
+
+
+def phases(job: Job) -> int:
+    return 2 + len(job.spec.steps) + len(job.spec.estimates)
+
+
+def _unfinished(records: Records) -> list[Field]:
+    targets = records.job.scope.targets
+    if not targets or not records.ws.live:
+        return targets
+    (gaps,) = records.ws.fetch("records/limits:gaps", records=records.current, fields=targets)
+    return [target for target, count in zip(targets, gaps, strict=True) if count]
+
+
+def _step_tables(ws: Workspace, history: list[StepRecord]) -> dict[str, Output]:
+    orders = {name: order for done in history for name, order in cast(Method, done.step).extra_tables.items()}
+    rows = {name: [part for done in history for part in done.tables.get(name, [])] for name in orders}
+    return {name: Output(ws.stored(ws.union(name, parts)), orders[name]) for name, parts in rows.items() if parts}
+
+
+def _require(records: Records, outputs: dict[str, Output]) -> None:
+    ws, limits, targets = records.ws, records.job.spec.require, records.job.scope.targets
+    checks = []
+    if limits.max_unfilled is not None:
+        rows = ws.view(
+            "unfilled", "records/limits:unfilled", audit=outputs["audit"].relation, limit=limits.max_unfilled
+        )
+        remedy = "Add a `collapse` level or a fallback step, or raise the limit."
+        checks.append(Check(rows, f"require.max_unfilled is {limits.max_unfilled}, but more are unfilled", remedy))
+    if limits.max_failures is not None and "failures" in outputs:
+        options = {"failures": outputs["failures"].relation, "limit": limits.max_failures}
+        rows = ws.view("failing", "records/limits:failing", **options)
+        remedy = "Run without `require` and read the failures table, or raise the limit."
+        checks.append(Check(rows, f"require.max_failures is {limits.max_failures}, but more edits fail", remedy))
+    if limits.max_imputed_share is not None and targets:
+        options = {"records": records.current, "fields": targets, "limit": limits.max_imputed_share}
+        rows = ws.view("imputed", "records/limits:imputed_share", filled=FILLED, **options)
+        remedy = "Check that the source is complete, or raise the limit."
+        checks.append(Check(rows, f"require.max_imputed_share is {limits.max_imputed_share}, but it is passed", remedy))
+    ws.require(*checks)
+
+
+def _warn_of_gaps(ws: Workspace, audit: Output) -> None:
+    for variable, reason, cells, reasons in sorted(ws.fetch("records/limits:unfilled_by_reason", audit=audit.relation)):
+        others = " The audit has the other reasons." if reasons > 1 else ""
+        ws.warn(f"{cells:,} cell{'s' * (cells > 1)} of '{variable}' could not be filled. {reason}.{others}")

@@ -1,0 +1,86 @@
+"""sqlimpute run."""
+
+import time
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from sqlimpute.cli import options
+
+if TYPE_CHECKING:
+    from sqlimpute.result import Result
+
+# Left out of the terminal's tables, to keep them narrow.
+_IMPLIED = ("position", "method", "variance")
+_SHOWN_IF_USED = ("adjusted", "flagged", "donors_used", "max_donor_uses")
+_JSON_ROWS = 10_000
+
+
+class Format(StrEnum):
+    csv = "csv"
+    parquet = "parquet"
+    excel_csv = "excel_csv"
+
+
+def command(
+    spec: options.SpecPath,
+    db: options.Database = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write each table to a file in this folder.")] = None,
+    format: Annotated[
+        Format, Option(help="Of those files. excel_csv keeps text from running as a formula.")
+    ] = Format.csv,
+    as_json: Annotated[bool, Option("--json", help="Print the summary and the estimates as JSON.")] = False,
+    quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
+    seed: options.Seed = None,
+    source: options.SourceName = None,
+    output: options.OutputPrefix = None,
+    memory_limit: options.MemoryLimit = None,
+    threads: options.Threads = None,
+    temp_dir: options.TempDir = None,
+) -> None:
+    """Run a spec, and print its summary and estimates."""
+    from sqlimpute.building import phases
+    from sqlimpute.cli.display import print_json, print_warnings, progress
+    from sqlimpute.files.writing import check_folder, write_tables
+    from sqlimpute.running import run_in
+    from sqlimpute.session import open_session
+
+    started = time.perf_counter()
+    document = options.load_spec(spec, source=source, seed=seed, output=output)
+    settings = options.duckdb_settings(memory_limit, threads, temp_dir)
+    with open_session(document, db, settings=settings) as session:
+        if out:
+            check_folder(out, format, session.job)
+        with progress(phases(session.job), is_wanted=not quiet) as announce:
+            result = run_in(session, announce)
+    with result:
+        files = write_tables(result, out, format) if out else []
+        published = [result[name].name for name in result] if document.spec.output else []
+        if as_json:
+            facts = {"published": published, "files": files, "seconds": round(time.perf_counter() - started, 3)}
+            print_json({"status": "done", **_as_json(result), **facts})
+        elif not quiet:
+            _print(result, published, files)
+        print_warnings(result.warnings)
+
+
+def _as_json(result: "Result") -> dict[str, Any]:
+    tables = {name: result[name]._batches(_JSON_ROWS).read_all().to_pylist() for name in result._headlines()}
+    rows = {name: result[name]._count() for name in result}
+    return {"summary": tables.pop("summary"), "estimates": tables, "rows": rows, "warnings": result.warnings}
+
+
+def _print(result: "Result", published: list[str], files: list[Path]) -> None:
+    from sqlimpute.cli.display import SHOWN_ROWS, print_table
+
+    for name in result._headlines():
+        rows = result[name]._batches(SHOWN_ROWS + 1).read_all().to_pylist()
+        unused = [column for column in _SHOWN_IF_USED if name == "summary" and not any(row[column] for row in rows)]
+        if rows or name != "summary":
+            print_table(name, [{k: v for k, v in row.items() if k not in (*_IMPLIED, *unused)} for row in rows])
+    if published:
+        print(f"Published {', '.join(published)}.")
+    if files:
+        print(f"Wrote {', '.join(map(str, files))}.")

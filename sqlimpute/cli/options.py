@@ -1,0 +1,39 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from sqlimpute.spec.loading import Document
+
+SpecPath = Annotated[Path, Argument(metavar="SPEC", help="The spec, a YAML file.")]
+Database = Annotated[
+    str | None,
+    Option("--db", metavar="URL", help="A DuckDB file, or a PostgreSQL or Spark URL. Default: SQLIMPUTE_DB."),
+]
+Seed = Annotated[int | None, Option(help="Replaces the spec's seed.")]
+SourceName = Annotated[str | None, Option("--source", help="Replaces the spec's source: a table, or a file's path.")]
+OutputPrefix = Annotated[str | None, Option("--output", help="Replaces the spec's output prefix.")]
+MemoryLimit = Annotated[str | None, Option(help="DuckDB's memory limit, such as 4GB.")]
+Threads = Annotated[int | None, Option(min=1, help="DuckDB's threads.")]
+TempDir = Annotated[Path | None, Option(help="Where DuckDB spills to disk.")]
+
+
+def load_spec(
+    path: Path, *, source: str | None = None, seed: int | None = None, output: str | None = None
+) -> "Document":
+    """The spec with the command line's overrides. A file named there lies in the current folder, not the spec's."""
+    import sqlimpute.methods  # noqa: F401
+    from sqlimpute.files.reading import is_file_name
+    from sqlimpute.spec.loading import load
+
+    if source and is_file_name(source):
+        source = str(Path(source).expanduser().absolute())
+    return load(path, source=source, seed=seed, output=output)
+
+
+def duckdb_settings(memory_limit: str | None, threads: int | None, temp_dir: Path | None) -> dict[str, Any]:
+    given = {"memory_limit": memory_limit, "threads": threads, "temp_directory": temp_dir and str(temp_dir)}
+    return {name: value for name, value in given.items() if value is not None}
