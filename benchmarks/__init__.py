@@ -1,0 +1,1 @@
+"""Speed, memory and simulations. Nothing here is part of the package."""

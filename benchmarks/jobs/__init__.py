@@ -1,0 +1,1 @@
+"""Each module has `measure(scale)`, which yields Measurements."""
