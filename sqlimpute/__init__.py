@@ -3,29 +3,45 @@
 The names here, and those of `sqlimpute.steps`, are the public interface. Every other module is private.
 """
 
-import importlib.util
+import importlib
 import logging
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sqlimpute.errors import DataError, EngineError, Error, SpecError
 from sqlimpute.version import __version__
 
-if TYPE_CHECKING:
-    from sqlimpute.api import *  # noqa: F403
+# Imported on first use, so that `import sqlimpute` and `--help` are quick.
+_LAZY = {
+    "running": ["run"],
+    "scripting": ["compile"],
+    "result": ["Result", "Table"],
+    "spec.models": ["Edit", "Period", "Require", "Spec", "Variable"],
+    "spec.design": ["Design", "Replicates"],
+    "spec.estimate": ["Estimate"],
+    "spec.source": ["Source"],
+    "spec.response_rates": ["ResponseRates"],
+    "estimation.pooling": ["pool", "pool_test"],
+    "weighting.allocation": ["allocate"],
+    "fitting.normal_tests": ["change_point", "likelihood_ratio_test"],
+    "diagnostics.profiling": ["init"],
+    "diagnostics.evaluation": ["evaluate"],
+    "diagnostics.predictive": ["ppc"],
+    "diagnostics.explanation": ["explain"],
+    "diagnostics.reporting": ["report"],
+}
+_MODULES = {name: module for module, names in _LAZY.items() for name in names}
 
-__all__ = ["DataError", "EngineError", "Error", "SpecError", "__version__"]
+__all__ = ["DataError", "EngineError", "Error", "SpecError", "__version__", "steps", *_MODULES]
 
 logging.getLogger("sqlimpute").addHandler(logging.NullHandler())
 
 
-# The rest is imported on first use, so that `import sqlimpute` and `--help` are quick.
 def __getattr__(name: str) -> Any:
-    if not name.startswith("_") and importlib.util.find_spec(f"{__name__}.{name}"):
-        return importlib.import_module(f"{__name__}.{name}")
-    if name.startswith("_") or name not in (api := importlib.import_module("sqlimpute.api")).__all__:
+    if name not in __all__:
         raise AttributeError(f"module 'sqlimpute' has no attribute '{name}'")
-    return getattr(api, name)
+    steps = importlib.import_module("sqlimpute.steps")  # a spec can name only the methods that are imported
+    return steps if name == "steps" else getattr(importlib.import_module(f"sqlimpute.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, *importlib.import_module("sqlimpute.api").__all__, "steps"])
+    return sorted(__all__)

@@ -7,7 +7,7 @@ from typing import cast
 
 from sqlimpute.compiler.fields import Field
 from sqlimpute.compiler.workspace import Check, Workspace
-from sqlimpute.edits.failures import failures_table
+from sqlimpute.edits.failures import edit_tables
 from sqlimpute.estimation.estimator import Estimator
 from sqlimpute.pipeline.method import Method
 from sqlimpute.pipeline.runner import run_steps
@@ -46,7 +46,7 @@ def build(ws: Workspace, job: Job, announce: Announce = log.info) -> Built:
         "summary": summary_table(records, history),
     }
     if job.edits:
-        outputs["failures"] = failures_table(records)
+        outputs |= edit_tables(records, history)
     if models := models_table(records, history):
         outputs["models"] = models
     outputs |= _step_tables(ws, history)

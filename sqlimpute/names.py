@@ -7,7 +7,17 @@ from sqlimpute.pipeline.runner import steps_of
 from sqlimpute.records.job import Job
 from sqlimpute.records.outputs import AUDIT_COLUMNS, numbers_copies
 
-_TABLES = ("data", "audit", "summary", "failures", "models", "run", "response_rates")
+_TABLES = (
+    "data",
+    "audit",
+    "summary",
+    "failures",
+    "edit_counts",
+    "models",
+    "run",
+    "response_rates",
+    "replicate_weights",
+)
 
 
 def table_names(job: Job) -> list[str]:

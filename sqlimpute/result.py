@@ -8,6 +8,7 @@ from sqlimpute.compiler.workspace import LiveWorkspace
 from sqlimpute.engines.duckdb import DuckDB
 from sqlimpute.errors import SpecError, suggest
 from sqlimpute.records.outputs import Output
+from sqlimpute.spec.step import Step
 from sqlimpute.templates import render
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 _SHOWN_ROWS = 20
 # Tables that are as long as the source, or as its classes.
-_DETAILS = ("data", "audit", "failures", "models", "run")
+_DETAILS = ("data", "audit", "failures", "models", "run", "replicate_weights")
 
 
 class _UnknownTable(SpecError, KeyError):
@@ -126,4 +127,5 @@ class Result(Mapping[str, Table]):
 
     def _headlines(self) -> list[str]:
         """The tables that are short enough to show unasked."""
-        return [name for name in self if name not in _DETAILS]
+        from_steps = [name for step in Step.registry.values() for name in getattr(step, "extra_tables", ())]
+        return [name for name in self if name not in (*_DETAILS, *from_steps)]

@@ -1,9 +1,12 @@
-"""The failures table."""
+"""The tables that judge the records against the edits."""
 
+from collections.abc import Sequence
+
+from sqlimpute.records.history import StepRecord
 from sqlimpute.records.outputs import Output, record_order
 from sqlimpute.records.state import Records
 
 
-def failures_table(records: Records) -> Output:
+def edit_tables(records: Records, history: Sequence[StepRecord]) -> dict[str, Output]:
     failures = records.ws.table("failures", "edits/failures", records=records.current, job=records.job)
-    return Output(failures, [*record_order(records.job), "imputation", "edit"])
+    return {"failures": Output(failures, [*record_order(records.job), "imputation", "edit"])}

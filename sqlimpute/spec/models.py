@@ -24,6 +24,27 @@ class Period(Model):
         return {"column": value} if isinstance(value, str) else value
 
 
+class Logit(Model):
+    """The logit of a value's place between two limits."""
+
+    logit: tuple[float, float]
+
+    @pydantic.field_validator("logit")
+    @classmethod
+    def _rises(cls, limits: tuple[float, float]) -> tuple[float, float]:
+        if limits[0] >= limits[1]:
+            raise ValueError("give the lower limit first, and a higher one second.")
+        return limits
+
+
+def _transform(value: Any) -> Any:
+    if isinstance(value, dict):
+        return Logit.model_validate(value)
+    if value != "log" and not isinstance(value, Logit):
+        raise ValueError("give log, or {logit: [lower, upper]}.")
+    return value
+
+
 class Variable(Model):
     """How one column is read, and what may be written to it."""
 
@@ -33,6 +54,7 @@ class Variable(Model):
     max: Value | None = None
     round: Annotated[int, Field(ge=-15, le=15)] | None = None
     type: Literal["number", "integer", "text", "category", "boolean", "date"] | None = None
+    transform: Annotated[Literal["log"] | Logit, pydantic.BeforeValidator(_transform)] | None = None
 
     @pydantic.model_validator(mode="after")
     def _has_room(self) -> Self:
