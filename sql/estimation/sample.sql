@@ -6,7 +6,9 @@
 {% macro domains(records, by) %}
 {% set period = records.job.period %}
 {% set columns %}{% for _ in by %}by_{{ loop.index }}, {% endfor %}{% endset %}
-select row_number() over () as domain_id, *
+{% set parts = [(period.name, "period_value", period.kind)] if period else [] %}
+{% for expr in by %}{{ parts.append((expr.name, "by_%d" % loop.index, expr.kind)) or "" }}{% endfor %}
+select row_number() over () as domain_id, {{ sql.label(parts) }} as label, *
 from (
     select {{ columns }}{{ "period_index, min(%s) as period_value, " % period.id if period }}count(*) as records
     from {{ keyed(records.current, by) }} as records

@@ -1,5 +1,6 @@
 -- One row per domain and variance method.
 {% from "records/output.sql" import as_in_source %}
+{% from "estimation/student.sql" import t_quantile %}
 with results as (
 {% for method, result in results.items() %}
     select domains.*, {{ method | literal }} as variance_method, estimate, variance, df, n, n_imputed, fmi
@@ -23,7 +24,7 @@ select
     df,
     estimate - t * sqrt(variance) as lower,
     estimate + t * sqrt(variance) as upper,
-    cast(coalesce(n, 0) as bigint) as n,
-    cast(coalesce(n_imputed, 0) as bigint) as n_imputed,
+    cast(floor(coalesce(n, 0) + 0.5) as bigint) as n,
+    cast(floor(coalesce(n_imputed, 0) + 0.5) as bigint) as n_imputed,
     fmi
-from (select *, {{ sql.t_quantile("df") }} as t from results) as results
+from (select *, {{ t_quantile("df") }} as t from results) as results

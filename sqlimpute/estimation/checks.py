@@ -17,6 +17,8 @@ def check_estimate(job: Job, estimate: Estimate, findings: Findings) -> None:
         if name.lower() in taken:
             findings.add("by", f"the estimate's table has a column '{name}' already. Drop it here, or rename it.")
         taken.add(name.lower())
+    if "rubin" in estimate.variance and not job.has_copies:
+        findings.add("variance", "rubin needs several copies. Set `imputations` to 2 or more, or `implicate`.")
     if "adjusted" in estimate.variance:
         reason = obstacle(job, RatioOfTotals.of(estimate, job.scope), steps_of(job))
         if reason:

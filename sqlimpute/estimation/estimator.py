@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import cast
 
 from sqlimpute.compiler.workspace import Check, Relation
+from sqlimpute.estimation.copies import over_copies
 from sqlimpute.estimation.linearisation import linearised
 from sqlimpute.estimation.replication import replicated
 from sqlimpute.estimation.sample import Domains, Sample
@@ -47,6 +48,8 @@ class Estimator:
         return Output(table, [*period, *(expr.name for expr in domains.by), "variance_method"])
 
     def _chosen(self, estimate: Estimate, sample: Sample, statistic: RatioOfTotals) -> str:
+        if self.job.has_copies:
+            return "rubin"
         filling = self._filling(sample, statistic)
         if not filling:
             return "naive"
@@ -83,7 +86,10 @@ class Estimator:
             parts = replicated(self.scheme, sample, statistic, point)
         else:
             parts = linearised(sample, statistic.scores(sample, point))
-        return self.ws.table(method, "estimation/results:result", point=point, parts=parts, sizes=sample.sizes)
+        result = self.ws.table(method, "estimation/results:result", point=point, parts=parts, sizes=sample.sizes)
+        if not self.job.has_copies:
+            return result
+        return over_copies(estimate.name, sample, result, by_rubin=method == "rubin", is_additive=not statistic.bottom)
 
     def _warn_of_adjusted(self, estimate: Estimate, sample: Sample) -> None:
         domains = sample.domains

@@ -6,7 +6,7 @@ import pydantic
 
 from sqlimpute.spec.base import Condition, Expression, Listed, Model, Number, Text
 
-Variance = Literal["auto", "naive", "respondents", "adjusted"]
+Variance = Literal["auto", "naive", "respondents", "adjusted", "rubin"]
 STATISTICS = ("mean", "total", "ratio")
 
 
