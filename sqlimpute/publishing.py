@@ -48,26 +48,22 @@ class Destination:
     def __init__(self, engine: Engine, job: Job) -> None:
         self.engine, self.job = engine, job
         try:
-            self.prefix = engine.resolve(engine.table_name(parse_table(str(job.spec.output))))
+            self.prefix = engine.resolve(TableName.of(parse_table(str(job.spec.output)), engine.dialect))
             self.check(table_names(job))
         except EngineError as error:
             raise SpecError(f"output: {job.spec.output} cannot be published to. {error}") from error
 
-    def name(self, table: str) -> TableName:
-        return TableName(self.prefix.schema, f"{self.prefix.table}_{table.lower()}")
-
     def check(self, tables: Iterable[str]) -> list[TableName]:
         """Raises a SpecError unless these tables may be written. Returns the last run's tables that they leave out."""
-        engine, names = self.engine, [self.name(table) for table in tables]
+        engine, names = self.engine, [self.prefix.followed_by(table) for table in tables]
         present = {found.name: found.comment for found in engine.existing(self.prefix.schema)}
         stale = [name for name, comment in present.items() if comment == marker(self.prefix) and name not in names]
         read = {
-            engine.resolve(engine.table_name(t))
+            engine.resolve(TableName.of(t, engine.dialect))
             for found in self.job.inputs.opened
             for t in found.tables
             if not found.is_local
         }
-        longest = DIALECTS[engine.dialect].longest_name
         for name in (*names, *stale):
             if name in read:
                 raise SpecError(f"output: publishing would replace {name}, which the spec reads. Use another prefix.")
@@ -76,15 +72,14 @@ class Destination:
                     f"output: {name} exists, and sqlimpute did not publish it under this prefix. "
                     "Use another prefix, or drop that table."
                 )
-            if longest and len(name.table.encode()) > longest:
-                raise SpecError(f"output: {name.table} is longer than this engine's {longest} bytes. Shorten it.")
+            name.check_length(DIALECTS[engine.dialect].longest_name)
         return stale
 
     def publish(self, ws: Workspace, outputs: Mapping[str, Output]) -> dict[str, Output]:
         """The same outputs, under their published names. The last one is written last."""
         queries = {
-            self.name(table): ws.statement(render("compiler/basics:everything", relation=output.relation))
+            self.prefix.followed_by(table): ws.statement(render("compiler/basics:everything", relation=output.relation))
             for table, output in outputs.items()
         }
         self.engine.publish(queries, self.check(outputs), marker(self.prefix))
-        return {table: Output(self.name(table).sql(), output.order) for table, output in outputs.items()}
+        return {table: Output(self.prefix.followed_by(table).sql(), output.order) for table, output in outputs.items()}

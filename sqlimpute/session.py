@@ -15,7 +15,7 @@ from sqlimpute.records.inputs import Inputs
 from sqlimpute.records.job import Job
 from sqlimpute.records.outputs import Output
 from sqlimpute.result import Result
-from sqlimpute.spec.loading import Document, SpecLike, load
+from sqlimpute.spec.loading import SpecLike, load
 
 
 @dataclass
@@ -34,7 +34,7 @@ class Session:
 
 @contextmanager
 def open_session(
-    spec: SpecLike | Document,
+    spec: SpecLike,
     con: object = None,
     tables: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,

@@ -58,13 +58,11 @@ class Workspace(ABC):
 
     def table(self, name: str, template: str, /, **parameters: Any) -> Relation:
         """A stage that is computed once, now."""
-        return self._store(self._name(name), self.statement(render(template, **parameters)))
+        return self._store(self.view(name, template, **parameters))
 
     def stored(self, relation: Relation) -> Relation:
         """A view's rows as a table. A table is returned as it is."""
-        if relation not in self._views:
-            return relation
-        return self._store(self._name(relation.split("_", 2)[2]), self.statement(self._views[relation]))
+        return self._store(relation) if relation in self._views else relation
 
     def union(self, name: str, relations: Sequence[Relation]) -> Relation:
         """The rows of stages that have the same columns."""
@@ -144,7 +142,7 @@ class Workspace(ABC):
         return f"_{next(self._numbers)}_{re.sub(r'[^a-z0-9]+', '_', name.lower())[:30]}"
 
     @abstractmethod
-    def _store(self, name: Relation, query: str) -> Relation: ...
+    def _store(self, view: Relation) -> Relation: ...
 
     @abstractmethod
     def _fetch(self, query: str) -> list[tuple[Any, ...]]: ...
@@ -195,10 +193,10 @@ class LiveWorkspace(Workspace):
                 self.engine.discard(table)
         self._tables = kept
 
-    def _store(self, name: Relation, query: str) -> Relation:
-        self._tables.append(self.engine.work_name(name))
-        self.engine.create(self._tables[-1], query)
-        return self._tables[-1]
+    def _store(self, view: Relation) -> Relation:
+        table = self.reserve(view.split("_", 2)[2])
+        self.engine.create(table, self.statement(self._views[view]))
+        return table
 
     def _fetch(self, query: str) -> list[tuple[Any, ...]]:
         return self.engine.fetch(query)

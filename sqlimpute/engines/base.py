@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from sqlglot import exp
 
 from sqlimpute.columns import Column
-from sqlimpute.errors import EngineError
+from sqlimpute.errors import EngineError, SpecError
 from sqlimpute.templates import identifier, render
 
 if TYPE_CHECKING:
@@ -28,6 +28,21 @@ class TableName:
 
     schema: tuple[str, ...]
     table: str
+
+    @classmethod
+    def of(cls, table: exp.Table, dialect: str) -> "TableName":
+        """The name that a user wrote. Only PostgreSQL tells names apart by case, and only quoted ones."""
+        is_exact = dialect == "postgres"
+        *schema, name = (p.name if is_exact and p.args.get("quoted") else p.name.lower() for p in table.parts)
+        return cls(tuple(schema), name)
+
+    def followed_by(self, name: str) -> "TableName":
+        """One of the tables of which this is the prefix."""
+        return TableName(self.schema, f"{self.table}_{name.lower()}")
+
+    def check_length(self, longest: int | None) -> None:
+        if longest and len(self.table.encode()) > longest:
+            raise SpecError(f"output: {self.table} is longer than this engine's {longest} bytes. Shorten it.")
 
     def sql(self, dialect: str = "duckdb") -> str:
         return ".".join(identifier(part, dialect) for part in (*self.schema, self.table))
@@ -60,11 +75,6 @@ class Engine(ABC):
     def work_name(self, name: str) -> str:
         """The SQL name of one of this run's work tables, in a spelling that every dialect reads."""
         return f"{self.work_prefix}{name}"
-
-    def table_name(self, table: exp.Table) -> TableName:
-        """The name that a user wrote, as the catalog would spell it."""
-        *schema, name = (part.name for part in table.parts)
-        return TableName(tuple(schema), name)
 
     @abstractmethod
     def fetch(self, query: str) -> list[tuple[Any, ...]]:

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 import psycopg
 from psycopg.rows import tuple_row
-from sqlglot import exp
 
 from sqlimpute.columns import Column
 from sqlimpute.engines.base import BATCH_ROWS, Engine, Existing, TableName
@@ -72,10 +71,6 @@ class Postgres(Engine):
     def work_name(self, name: str) -> str:
         table = super().work_name(name)
         return f"{identifier(self._work_schema)}.{table}" if self._work_schema else table
-
-    def table_name(self, table: exp.Table) -> TableName:
-        *schema, name = (part.name if part.args.get("quoted") else part.name.lower() for part in table.parts)
-        return TableName(tuple(schema[-1:]), name)
 
     def fetch(self, query: str) -> list[tuple[Any, ...]]:
         with self._cursor(query) as cursor:

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 from py4j.protocol import Py4JError  # type: ignore[import-untyped]
 from pyspark.errors import PySparkException
-from sqlglot import exp
 
 from sqlimpute.columns import Column
 from sqlimpute.engines.base import Engine, Existing, TableName
@@ -43,10 +42,6 @@ class Spark(Engine):
             yield
         finally:
             self._configure(before)
-
-    def table_name(self, table: exp.Table) -> TableName:
-        *schema, name = (part.name.lower() for part in table.parts)
-        return TableName(tuple(schema), name)
 
     def fetch(self, query: str) -> list[tuple[Any, ...]]:
         with self._running(query):

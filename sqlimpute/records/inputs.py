@@ -82,6 +82,10 @@ class Inputs:
             self._relations[found.query] = self._relation(ws, found)
         return self._relations[found.query]
 
+    def substitute(self, found: Input, relation: Relation) -> None:
+        """Has the input read from another stage."""
+        self._relations[found.query] = relation
+
     def close(self) -> None:
         while self._registered:
             self.local.discard(self._registered.pop())

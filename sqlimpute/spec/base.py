@@ -35,13 +35,13 @@ class ConditionText(Reference):
     """An expression that is true or false."""
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     if isinstance(value, tuple):
         return list(value)
     return value if isinstance(value, list) else [value]
 
 
-def _as_text(value: Any) -> Any:
+def as_text(value: Any) -> Any:
     # YAML reads a column called 2024 as a number, and the condition `true` as a boolean.
     return str(value) if isinstance(value, int | float) else value
 
@@ -57,8 +57,8 @@ def _constant(value: Any) -> Any:
 
 
 T = TypeVar("T")
-Listed = Annotated[list[T], BeforeValidator(_as_list)]
-Text = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
+Listed = Annotated[list[T], BeforeValidator(as_list)]
+Text = Annotated[str, Field(min_length=1), BeforeValidator(as_text)]
 Name = Annotated[Text, AfterValidator(NameText)]
 Target = Annotated[Text, AfterValidator(TargetText)]
 Expression = Annotated[Text, AfterValidator(Reference)]

@@ -16,8 +16,6 @@ from sqlimpute.spec.problems import Location, Problem, problems_in, refuse
 from sqlimpute.spec.step import Step
 from sqlimpute.spec.yaml_file import read_yaml
 
-SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]
-
 
 @dataclass
 class Document:
@@ -33,7 +31,10 @@ class Document:
         return _refusal([*self.problems, *more], self.subject, self.lines)
 
 
-def load(spec: SpecLike | Document, **overrides: Any) -> Document:
+SpecLike = Spec | Document | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def load(spec: SpecLike, **overrides: Any) -> Document:
     """Validates the spec's shape. `overrides` that are not None replace its top-level keys."""
     folder, subject = Path(), "The spec"
     lines: dict[Location, int] = {}

@@ -1,0 +1,51 @@
+"""One of a job's tables as a dbt model: a single query, in which each work table is a materialised stage."""
+
+import re
+from collections.abc import Mapping
+
+from sqlimpute.compiler.parsing import parse_table
+from sqlimpute.compiler.workspace import Check, Relation
+from sqlimpute.errors import SpecError, suggest
+from sqlimpute.records.job import Job
+from sqlimpute.records.outputs import Output
+from sqlimpute.scripting.offline import Offline, as_comment
+from sqlimpute.templates import render
+from sqlimpute.version import __version__
+
+_SOURCE = "sqlimpute_dbt_source"
+
+
+class DbtModel(Offline):
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        if self.dialect.distributed:
+            raise SpecError("Spark cannot store a stage inside one query, as a dbt model needs. Compile a script.")
+        self._stored: set[Relation] = set()
+        self._checks: list[Check] = []
+        self._reference = None
+        source = job.source
+        if job.spec.source.name and (source.tables or source.name in job.inputs.tables):
+            names = [part.name for part in parse_table(source.name).parts][-2:]
+            self._reference = f"{'source' if len(names) == 2 else 'ref'}({', '.join(map(repr, names))})"
+            job.inputs.substitute(source, self.view("source", "compiler/basics:everything", relation=_SOURCE))
+
+    def require(self, *checks: Check) -> None:
+        self._checks += checks
+
+    def text(self, outputs: Mapping[str, Output], table: str) -> str:
+        if table not in outputs:
+            raise SpecError(f"The job has no table '{table}' to make a model of. {suggest(table, outputs)}")
+        failures = self.view("failures", "scripting/checks", checks=self._checks)
+        options = {"relation": outputs[table].relation, "failures": failures, "dialect": self.dialect.name}
+        query = self.statement(render("scripting/dbt:checked", **options))
+        # dbt renders the model with Jinja, which must leave users' text alone.
+        query = re.sub(r"\{(?=[{%#])", "{{ '{' }}", query).replace(_SOURCE, f"{{{{ {self._reference} }}}}", 1)
+        options = {"version": __version__, "table": as_comment(table), "query": query}
+        return render("scripting/dbt:model", warnings=map(as_comment, self.warnings), **options) + "\n"
+
+    def _store(self, view: Relation) -> Relation:
+        self._stored.add(view)
+        return view
+
+    def _hint(self, name: Relation) -> str:
+        return "materialized " if name in self._stored else super()._hint(name)
