@@ -15,3 +15,11 @@ select label as offender from {{ strata }} where least_population < psus or leas
 {% macro lonely(design, strata) %}
 select label as offender from {{ strata }} where psus = 1 and unsampled > 0
 {% endmacro %}
+
+{% macro unpaired(strata) %}
+select label as offender from {{ strata }} where psus > 2
+{% endmacro %}
+
+{% macro too_many(rows, limit) %}
+select cast(count(*) as varchar) as offender from {{ rows }} having count(*) > {{ limit }}
+{% endmacro %}

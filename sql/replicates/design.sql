@@ -83,3 +83,22 @@ join {{ design.psus if design.psu_exprs else design.strata }} as design
     and design.psu_{{ loop.index }} = records.psu_{{ loop.index }}
 {% endfor %}
 {% endmacro %}
+
+{# One row per stratum, over all periods, that has more than one PSU. #}
+{% macro varying(strata, columns) %}
+select {{ sql.each(columns) }}min(stratum_id) as first_id
+from {{ strata }}
+where psus > 1
+{% if columns %}
+group by {{ columns | join(", ") }}
+{% endif %}
+{% endmacro %}
+
+{# One row per PSU of those strata. #}
+{% macro places(placed, slots, strata, columns) %}
+select placed.psu_id, placed.stratum_id, strata.psus, strata.unsampled, slots.slot, placed.place
+from {{ placed }} as placed
+join {{ strata }} as strata on strata.stratum_id = placed.stratum_id
+join {{ slots }} as slots on {{ sql.same("slots", "strata", columns) }}
+where strata.psus > 1
+{% endmacro %}

@@ -34,3 +34,36 @@ select
 from {{ sums }} as sums
 join {{ blocks }} as blocks on blocks.block_id = sums.stratum_id
 {% endmacro %}
+
+{# One row per replicate: the PSU that it drops. #}
+{% macro dropped(psus, blocks) %}
+select psus.stratum_id, psus.psu_id, blocks.replicates as psus, blocks.coefficient
+from {{ psus }} as psus
+join {{ blocks }} as blocks on blocks.block_id = psus.stratum_id
+{% endmacro %}
+
+{# One row per replicate and PSU of its stratum. #}
+{% macro factors(chosen, psus) %}
+select
+    chosen.replicate,
+    units.psu_id,
+    case when units.psu_id = chosen.psu_id then 0 else chosen.psus / (chosen.psus - 1) end as factor
+from {{ chosen }} as chosen
+join {{ psus }} as units on units.stratum_id = chosen.stratum_id
+{% endmacro %}
+
+{# One row per replicate of the paired jackknife. #}
+{% macro pairs(places) %}
+select slot as replicate, max(unsampled) as coefficient from {{ places }} group by slot
+{% endmacro %}
+
+{# One row per replicate and PSU of its stratum. Where a panel's fpc changes, the periods share a coefficient, and
+   the factors make up the difference. #}
+{% macro paired_factors(chosen, places) %}
+select
+    chosen.replicate,
+    places.psu_id,
+    1 + (2 * places.place - 3) * coalesce(sqrt(places.unsampled / nullif(chosen.coefficient, 0)), 0) as factor
+from {{ chosen }} as chosen
+join {{ places }} as places on places.slot = chosen.replicate
+{% endmacro %}

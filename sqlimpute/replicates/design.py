@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from sqlimpute.compiler.running import running
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.records.state import Records
 
@@ -33,6 +34,26 @@ class SampleDesign:
         """One row per PSU, with the design's values."""
         clusters = self.ws.view("clusters", "replicates/design:clusters", design=self)
         return self.ws.stored(clusters) if self.psu_exprs else clusters
+
+    @cached_property
+    def places(self) -> Relation:
+        """One row per PSU that has a fellow: psu_id, stratum_id, psus, unsampled, `slot` and `place`.
+
+        `slot` numbers the strata from 1, and `place` the PSUs of each. Both follow the design's values, so that a PSU
+        which stays in a panel has the same factors in every period.
+        """
+        strata = [f"stratum_{number}" for number in range(1, len(self.stratum_exprs) + 1)]
+        psus = [f"psu_{number}" for number in range(1, len(self.psu_exprs) + 1)]
+        varying = self.ws.view("varying", "replicates/design:varying", strata=self.strata, columns=strata)
+        slots = running(self.ws, varying, order=[*strata, "first_id"], number="slot")
+        placed = running(self.ws, self.psus, partition=["stratum_id"], order=[*psus, "psu_id"], number="place")
+        options = {"placed": placed, "slots": slots, "strata": self.strata, "columns": strata}
+        return self.ws.table("places", "replicates/design:places", **options)
+
+    def require_pairs(self, scheme: str) -> None:
+        unpaired = self.ws.view("unpaired", "replicates/checks:unpaired", strata=self.strata)
+        problem = f"{scheme} needs exactly two PSUs in each stratum, but this has more"
+        self.ws.require(Check(unpaired, problem, "Group its PSUs in two, or use the jackknife or the bootstrap."))
 
     def attach(self, rows: Relation) -> Relation:
         """Rows that have the records' columns, with stratum_id and psu_id."""

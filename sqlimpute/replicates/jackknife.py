@@ -1,13 +1,14 @@
-"""The delete-one-PSU jackknife. A replicate differs from the sample in one stratum, so the cost is linear."""
+"""The jackknives. A replicate differs from the sample in one stratum, so the cost is linear."""
 
 from collections.abc import Sequence
 from functools import cached_property
 
+from sqlimpute.compiler.running import running
 from sqlimpute.compiler.workspace import Relation
-from sqlimpute.replicates.scheme import Scheme
+from sqlimpute.replicates.scheme import PsuScheme
 
 
-class Jackknife(Scheme):
+class Jackknife(PsuScheme):
     @cached_property
     def blocks(self) -> Relation:
         return self.ws.view("blocks", "replicates/jackknife:blocks", strata=self.design.strata)
@@ -16,3 +17,23 @@ class Jackknife(Scheme):
         options = {"keys": keys, "measures": measures}
         sums = self.ws.table("psu_sums", "replicates/jackknife:sums", rows=rows, **options)
         return self.ws.view("deltas", "replicates/jackknife:deltas", sums=sums, blocks=self.blocks, **options)
+
+    @cached_property
+    def replicates(self) -> Relation:
+        dropped = self.ws.view("dropped", "replicates/jackknife:dropped", psus=self.design.psus, blocks=self.blocks)
+        return self.ws.stored(running(self.ws, dropped, order=["stratum_id", "psu_id"], number="replicate"))
+
+    def factors(self, chosen: Relation) -> Relation:
+        return self.ws.view("factors", "replicates/jackknife:factors", chosen=chosen, psus=self.design.psus)
+
+
+class PairedJackknife(PsuScheme):
+    """One replicate per stratum, which drops its first PSU and doubles its second."""
+
+    @cached_property
+    def replicates(self) -> Relation:
+        self.design.require_pairs("The paired jackknife")
+        return self.ws.view("replicates", "replicates/jackknife:pairs", places=self.design.places)
+
+    def factors(self, chosen: Relation) -> Relation:
+        return self.ws.view("factors", "replicates/jackknife:paired_factors", chosen=chosen, places=self.design.places)

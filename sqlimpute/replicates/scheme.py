@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from sqlimpute.compiler.workspace import Relation
+from sqlimpute.records.state import Records
 from sqlimpute.replicates.design import SampleDesign
 
 
@@ -13,6 +14,16 @@ class Scheme(ABC):
 
     def __init__(self, design: SampleDesign) -> None:
         self.design, self.ws = design, design.ws
+
+    @property
+    def df(self) -> int | None:
+        """The degrees of freedom, where they are not the design's."""
+        return None
+
+    @property
+    def allows_random_steps(self) -> bool:
+        """Whether a random or unsmooth step may be run again in each replicate."""
+        return False
 
     @cached_property
     @abstractmethod
@@ -26,3 +37,38 @@ class Scheme(ABC):
         `rows` has row_id, copy_id, stratum_id, psu_id, the keys (never NULL) and the weighted measures. A result row
         whose psu_id is NULL is common to its block. One with a psu_id adds to it, in the replicate that drops that PSU.
         """
+
+    @cached_property
+    @abstractmethod
+    def replicates(self) -> Relation:
+        """One row per replicate: `replicate`, which counts from 1 alike on every engine, and its `coefficient`."""
+
+    @abstractmethod
+    def weights(self, start: Records, copies: Relation) -> Relation:
+        """Records.weights for `copies`, which has copy_id, its `replicate` and the original_id of a copy of `start`."""
+
+
+class PsuScheme(Scheme):
+    """A scheme that multiplies the weights of each PSU by a factor."""
+
+    @abstractmethod
+    def factors(self, chosen: Relation) -> Relation:
+        """replicate, psu_id and `factor`, for the `chosen` rows of `replicates`. A PSU with no row keeps its weight."""
+
+    @cached_property
+    def blocks(self) -> Relation:
+        return self.ws.view("blocks", "replicates/scheme:blocks", replicates=self.replicates)
+
+    def deltas(self, rows: Relation, keys: Sequence[str], measures: Sequence[str]) -> Relation:
+        options = {"keys": keys, "measures": measures}
+        sums = self.ws.view("psu_sums", "replicates/jackknife:sums", rows=rows, **options)
+        return self.ws.table("deltas", "replicates/scheme:deltas", sums=sums, factors=self._all_factors, **options)
+
+    def weights(self, start: Records, copies: Relation) -> Relation:
+        chosen = self.ws.view("chosen", "replicates/scheme:chosen", replicates=self.replicates, copies=copies)
+        options = {"records": self.design.attach(start.own), "copies": copies, "factors": self.factors(chosen)}
+        return self.ws.view("weights", "replicates/scheme:weights", **options)
+
+    @cached_property
+    def _all_factors(self) -> Relation:
+        return self.factors(self.replicates)
