@@ -6,7 +6,7 @@ from sqlimpute.compiler.fields import Field
 from sqlimpute.compiler.findings import Findings
 from sqlimpute.compiler.scope import Scope
 from sqlimpute.edits.conditions import edit_condition
-from sqlimpute.errors import SpecError
+from sqlimpute.errors import DataError, SpecError
 from sqlimpute.estimation.checks import check_estimate
 from sqlimpute.names import check_names
 from sqlimpute.pipeline.method import Method
@@ -49,7 +49,20 @@ def plan(document: Document, inputs: Inputs, dialect: Dialect) -> Job:
     check_names(job, findings)
     if document.problems or findings.problems:
         raise document.refusal(findings.problems)
+    job.warnings += _notes_on_files(job)
     return job
+
+
+def _notes_on_files(job: Job) -> list[str]:
+    """How files were read. A column that reads two ways is an error, unless the spec leaves it alone."""
+    notes = [warning for found in job.inputs.opened if found.file for warning in found.file.warnings]
+    for field in job.scope.used if job.source.file else []:
+        assert job.source.file
+        if ambiguity := job.source.file.ambiguities.get(field.name):
+            raise DataError(ambiguity)
+        caution = job.source.file.cautions.get(field.name)
+        notes += [caution] if caution and not field.rules.missing else []
+    return notes
 
 
 def _source(document: Document, inputs: Inputs) -> Input:

@@ -1,5 +1,93 @@
 {# The records of a file. These run on the embedded DuckDB only. #}
 {% macro parquet(path) %}select * from read_parquet({{ path | literal }}){% endmacro %}
 
-{# Every row is sampled, or a decimal late in the file would be rounded. #}
-{% macro csv(path) %}select * from read_csv({{ path | literal }}, header = true, sample_size = -1){% endmacro %}
+{% macro listed(texts) %}({{ texts | map("literal") | join(", ") }}){% endmacro %}
+
+{# Each row of a delimited file, as the text columns f0, f1... #}
+{% macro fields(scan) %}
+read_csv(
+    {{ scan.layout.path | string | literal }}, auto_detect = false, header = true,
+    delim = {{ scan.layout.separator | literal }}, quote = '"', escape = '"',
+    columns = { {% for _ in scan.layout.names %}'f{{ loop.index0 }}': 'varchar'{{ ", " if not loop.last }}{% endfor %} }
+)
+{% endmacro %}
+
+{% macro is_empty(scan) -%}
+trim(concat({% for _ in scan.layout.names %}f{{ loop.index0 }}{{ ", " if not loop.last }}{% endfor %})) = ''
+{%- endmacro %}
+
+{% macro answer(value, gaps) -%}
+case when trim({{ value }}) not in {{ listed(gaps) }} then trim({{ value }}) end
+{%- endmacro %}
+
+{% macro fits(value, form) -%}
+coalesce(bool_and(
+    regexp_full_match({{ value }}, {{ form.pattern | literal }})
+{%- if form.date_format %}
+ and ({{ value }} is null or try_strptime({{ value }}, {{ form.date_format | literal }}) is not null)
+{%- elif form.type in ("DATE", "TIMESTAMP") %}
+ and ({{ value }} is null or try_cast({{ value }} as {{ form.type }}) is not null)
+{%- endif %}
+), true)
+{%- endmacro %}
+
+{# One row per column: the gap marks in it, a value, and whether all its values have each form. #}
+{% macro profile(scan, columns, limit) %}
+select
+    name,
+    list(distinct trim(cell)) filter (where value is null and trim(cell) <> ''),
+    max(value)
+{% for form in scan.forms %}
+    , {{ fits("value", form) }}
+{% endfor %}
+from (
+    select distinct name, cell, {{ answer("cell", scan.gaps) }} as value
+    from (
+        unpivot (select f{{ columns | join(", f") }} from {{ fields(scan) }}{{ " limit %d" % limit if limit }})
+        on columns(*) into name name value cell
+    )
+)
+group by name
+{% endmacro %}
+
+{# One row: the empty rows, the rows called Total, and whether each column has its likely form throughout. #}
+{% macro confirm(scan, likely) %}
+select
+    count(*) filter (where is_empty),
+    count(*) filter (where is_total)
+{% for position, form in likely.items() %}
+    , {{ fits("value_%d" % position, form) }}
+{% endfor %}
+from (
+    select
+        {{ is_empty(scan) }} as is_empty,
+        lower(f0) in ('total', 'grand total') as is_total
+{% for position in likely %}
+        , {{ answer("f%d" % position, scan.gaps) }} as value_{{ position }}
+{% endfor %}
+    from {{ fields(scan) }}
+)
+{% endmacro %}
+
+{# One row per record. A script may meet a later file, where a cast to bigint would round a fraction. #}
+{% macro typed(scan, forms, text_gaps) %}
+select
+{% for name in scan.layout.names %}
+{% set cell, form = "f%d" % loop.index0, forms.get(loop.index0) %}
+{% set value = answer(cell, scan.gaps) %}
+{% if not form %}
+    case when trim({{ cell }}) not in {{ listed([""] + text_gaps) }} then {{ cell }} end
+{% elif form.date_format %}
+    cast(strptime({{ value }}, {{ form.date_format | literal }}) as date)
+{% elif form.type == "BIGINT" %}
+    cast(case when contains({{ cell }}, '.') and trim({{ cell }}) not in {{ listed(scan.gaps) }} then error({{ (name ~ " held whole numbers, but has ") | literal }} || {{ cell }}) else {{ value }} end as bigint)
+{% elif form.is_plain %}
+    cast({{ value }} as {{ form.type }})
+{% else %}
+    cast(replace(regexp_replace(replace({{ value }}, chr(8722), '-'), '[^-+0-9eE{{ form.decimal }}]', '', 'g'), ',', '.') as double)
+{% endif %}
+    as {{ name | identifier }}{{ "," if not loop.last }}
+{% endfor %}
+from {{ fields(scan) }}
+where not {{ is_empty(scan) }}
+{% endmacro %}

@@ -6,6 +6,9 @@ from sqlglot.errors import SqlglotError
 
 from sqlimpute.errors import SpecError
 
+MOST_DEPTH = 300
+MOST_CHARACTERS = 100_000
+
 _NOT_SCALAR: dict[type[exp.Expr], str] = {
     exp.Query: "a query",
     exp.AggFunc: "an aggregate",
@@ -27,6 +30,8 @@ _STATEMENTS = (exp.DDL, exp.DML, exp.Command, exp.Drop, exp.Alter, exp.Set, exp.
 def parse_expression(text: str) -> exp.Expr:
     """One scalar expression in DuckDB's dialect."""
     tree = _parse_one(text, "a column or a SQL expression")
+    if _depth(tree) > MOST_DEPTH:
+        raise SpecError(f"`{text[:60]}...` is more than {MOST_DEPTH} operations deep. Simplify it.")
     for node in tree.walk():
         for kind, name in _NOT_SCALAR.items():
             if isinstance(node, kind):
@@ -56,7 +61,16 @@ def parse_table(text: str) -> exp.Table:
     return exp.Table(this=exp.to_identifier(text, quoted=True))
 
 
+def _depth(tree: exp.Expr) -> int:
+    depth, nodes = 0, [tree]
+    while nodes := [child for node in nodes for child in node.iter_expressions()]:
+        depth += 1
+    return depth
+
+
 def _parse_one(text: str, wanted: str) -> exp.Expr:
+    if len(text) > MOST_CHARACTERS:
+        raise SpecError(f"`{text[:60]}...` is over {MOST_CHARACTERS:,} characters long. Shorten it.")
     try:
         trees = [tree for tree in sqlglot.parse(text, read="duckdb") if tree is not None]
     except RecursionError:

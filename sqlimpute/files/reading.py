@@ -1,29 +1,49 @@
 """Turns a file into a query on an embedded DuckDB."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from sqlimpute.engines.duckdb import DuckDB
-from sqlimpute.errors import SpecError
+from sqlimpute.errors import DataError, EngineError, SpecError
+from sqlimpute.files import delimited, packages
+from sqlimpute.files.forms import typed
+from sqlimpute.files.opened import OpenedFile
 from sqlimpute.spec.models import Variable
 from sqlimpute.spec.source import Source
 from sqlimpute.templates import render
 
 _PARQUET = (".parquet", ".pq")
-_CSV = (".csv", ".tsv", ".txt", ".csv.gz")
+_DELIMITED = tuple(f"{suffix}{packed}" for suffix in (".csv", ".tsv", ".tab", ".txt") for packed in ("", ".gz"))
+_SUFFIXES = (*_PARQUET, *_DELIMITED, *packages.WORKBOOKS, *packages.READERS)
 
 
 def is_file_name(name: str) -> bool:
-    return name.lower().endswith(_PARQUET + _CSV)
+    return name.lower().endswith(_SUFFIXES)
 
 
-def is_columnar(path: Path) -> bool:
-    """Whether the file is quick to scan more than once."""
-    return path.name.lower().endswith(_PARQUET)
-
-
-def read_file(path: Path, source: Source, variables: Mapping[str, Variable], local: DuckDB) -> str:
-    """A query that gives the file's records in the file's order."""
-    if not path.is_file():
+def read_file(
+    path: Path, source: Source, variables: Mapping[str, Variable], local: DuckDB, new_path: Callable[[], Path]
+) -> OpenedFile:
+    """The file's records, in the file's order. `new_path` gives a temporary file, for one that must be converted."""
+    name = path.name.lower()
+    is_pattern = name.endswith(_PARQUET) and "*" in str(path)
+    if not (path.is_file() or is_pattern):
         raise SpecError(f"there is no file {path}. A relative path starts from the spec's folder.")
-    return render("files/read:parquet" if is_columnar(path) else "files/read:csv", path=str(path))
+    if name.endswith(_PARQUET):
+        return OpenedFile(render("files/read:parquet", path=str(path)), is_columnar=True)
+    as_text = {column.lower() for column, rules in variables.items() if rules.type == "text"}
+    try:
+        if path.suffix.lower() in packages.READERS:
+            return packages.read_dataset(path, source, new_path())
+        if name.endswith(packages.WORKBOOKS):
+            rows, notes = packages.sheet_rows(path, source)
+            layout = delimited.rewrite(rows, path, source, new_path(), ",", notes)
+            return typed(layout, source, as_text, local)
+        if layout_as_is := delimited.plain_layout(path, source):
+            try:
+                return typed(layout_as_is, source, as_text, local)
+            except EngineError:
+                pass  # the slower reader below copes with more, or says which line is wrong
+        return typed(delimited.repaired(path, source, new_path()), source, as_text, local)
+    except (OSError, EOFError) as error:
+        raise DataError(f"Cannot read {path}: {error}. Check that it is whole, and may be read.") from error

@@ -1,6 +1,8 @@
 """Finds the tables that a spec names: in the database, in files, or among the caller's frames."""
 
 import os
+import tempfile
+import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,7 +18,8 @@ from sqlimpute.compiler.workspace import LiveWorkspace, Relation, Workspace
 from sqlimpute.engines.base import Engine
 from sqlimpute.engines.duckdb import DuckDB
 from sqlimpute.errors import DataError, EngineError, SpecError, suggest
-from sqlimpute.files.reading import is_columnar, is_file_name, read_file
+from sqlimpute.files.opened import OpenedFile
+from sqlimpute.files.reading import is_file_name, read_file
 from sqlimpute.spec.models import Variable
 from sqlimpute.spec.source import Source
 from sqlimpute.templates import identifier, render
@@ -33,12 +36,14 @@ class Input:
     columns: list[Column]
     # A file or a frame: its query runs on the embedded DuckDB, and its rows have an order.
     is_local: bool = False
+    # Whether it lasts only as long as this process.
     is_frame: bool = False
     # Whether reading it again is quick and gives the same rows.
     is_stable: bool = True
     # The database's tables that it reads.
     tables: tuple[exp.Table, ...] = ()
     path: Path | None = None
+    file: OpenedFile | None = None
 
     def numbered(self) -> "Input":
         """With a first column that counts the rows from 1."""
@@ -93,6 +98,15 @@ class Inputs:
             helper = self.__dict__.pop(name, None)
             if helper not in (None, self.engine):
                 helper.close()
+        if conversions := self.__dict__.pop("_conversions", None):
+            conversions.cleanup()
+
+    @cached_property
+    def _conversions(self) -> tempfile.TemporaryDirectory[str]:
+        return tempfile.TemporaryDirectory(prefix="sqlimpute_")
+
+    def _new_path(self) -> Path:
+        return Path(self._conversions.name, uuid.uuid4().hex)
 
     def _relation(self, ws: Workspace, found: Input) -> Relation:
         if not isinstance(ws, LiveWorkspace):
@@ -125,10 +139,9 @@ class Inputs:
             return self._table(name)
         path = Path(bound).expanduser() if bound is not None else self.folder / Path(name).expanduser()
         try:
-            query = read_file(path, source, variables, self.local)
-            return Input(
-                name, query, self._describe(self.local, query), is_local=True, is_stable=is_columnar(path), path=path
-            )
+            file = read_file(path, source, variables, self.scratch, self._new_path)
+            found = Input(name, file.query, self._describe(self.local, file.query), is_local=True, path=path, file=file)
+            return replace(found, is_stable=file.is_columnar, is_frame=file.is_converted)
         except EngineError as error:
             raise DataError(f"Cannot read {path}: {error}") from error
 
