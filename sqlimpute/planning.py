@@ -12,6 +12,7 @@ from sqlimpute.names import check_names
 from sqlimpute.pipeline.method import Method
 from sqlimpute.records.inputs import ROW_NUMBER, Input, Inputs
 from sqlimpute.records.job import Job
+from sqlimpute.replicates.supplied import bind_replicates
 from sqlimpute.spec.base import ConditionText, NameText, NumberText, references
 from sqlimpute.spec.loading import Document
 
@@ -42,6 +43,7 @@ def plan(document: Document, inputs: Inputs, dialect: Dialect) -> Job:
                 step.check(job, found)
     if findings.under("steps").is_clean and findings.under("design").is_clean:
         _check_design(job, findings)
+        bind_replicates(job, findings)
         for position, estimate in enumerate(spec.estimates):
             if (found := findings.under("estimates", position)).is_clean:
                 with found.at():

@@ -1,11 +1,11 @@
 """Opens the engine and plans the job, and cleans up after whatever is then done with them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlimpute.compiler.dialects import DIALECTS
+from sqlimpute.compiler.dialects import DIALECTS, Dialect
 from sqlimpute.compiler.workspace import LiveWorkspace, Relation
 from sqlimpute.engines import connect
 from sqlimpute.engines.base import Engine
@@ -38,6 +38,7 @@ def open_session(
     con: object = None,
     tables: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
+    planner: Callable[[Document, Inputs, Dialect], Job] = plan,
 ) -> Iterator[Session]:
     """A checked job on a live engine. `settings` are for a DuckDB that is opened here."""
     document = load(spec)
@@ -47,7 +48,7 @@ def open_session(
         unless_handed_over.callback(engine.close)
         unless_handed_over.callback(ws.clear)
         try:
-            job = plan(document, inputs, DIALECTS[engine.dialect])
+            job = planner(document, inputs, DIALECTS[engine.dialect])
             destination = Destination(engine, job) if job.spec.output else None
             with engine.running(destination.prefix if destination else None):
                 session = Session(engine, ws, job, destination)

@@ -32,7 +32,9 @@ select
     cast(1 as double) as factor
 {% endif %}
 from {{ base }} as base
-{% if copies %}
+{% if copies and job.implicate %}
+join {{ copies }} as copies on copies.original_id = base.copy_id
+{% elif copies %}
 cross join {{ copies }} as copies
 {% endif %}
 {% if weights %}
