@@ -15,7 +15,7 @@ from sqlimpute.records.inputs import Inputs
 from sqlimpute.records.job import Job
 from sqlimpute.records.outputs import Output
 from sqlimpute.result import Result
-from sqlimpute.spec.loading import SpecLike, load
+from sqlimpute.spec.loading import Document, SpecLike, load
 
 
 @dataclass
