@@ -1,0 +1,99 @@
+{# A score as a whole number, on which engines agree. #}
+{% macro point(score) -%}
+cast(floor(greatest(least({{ score }}, 1000000000), -1000000000) * 1000000000 + 0.4321) as bigint)
+{%- endmacro %}
+
+{# One row per donor. #}
+{% macro scored(donors, line) %}
+select
+    {{ sql.each(line.keep) }}donors.fit_id, row_id as donor_id, score, {{ point("score") }} as point
+{% if line.weighted %}
+    , {{ sql.ticks("weight", "largest_weight") }} as ticks
+from {{ donors }} as donors
+join (select fit_id, max(weight) as largest_weight from {{ donors }} group by fit_id) as fits on fits.fit_id = donors.fit_id
+{% else %}
+from {{ donors }} as donors
+{% endif %}
+where score is not null
+{% endmacro %}
+
+{# One row per midpoint and per recipient. A draw puts a recipient before or after a midpoint that it equals. #}
+{% macro midpoints(line, recipients, size, stream) %}
+select
+    lower_end.fit_id,
+    {{ point("(lower_end.score + upper_end.score) / 2") }} as point,
+    0 as side,
+    1 as is_mark,
+    lower_end.donor_id as row_id,
+    cast(null as bigint) as key_hash
+from {{ line.donors }} as lower_end
+join {{ line.donors }} as upper_end on upper_end.fit_id = lower_end.fit_id and upper_end.place = lower_end.place + {{ size }}
+union all
+select fit_id, {{ point("score") }}, case when {{ sql.uniform(stream) }} < 0.5 then -1 else 1 end, 0, row_id, key_hash
+from {{ recipients }}
+where score is not null
+{% endmacro %}
+
+{# One row per recipient. #}
+{% macro windows(counted, line, size) %}
+select counted.fit_id, row_id, key_hash, point, cast(passed + 1 as bigint) as start, least(members, {{ size }}) as width
+from {{ counted }} as counted
+join (select fit_id, count(*) as members from {{ line.donors }} group by fit_id) as fits on fits.fit_id = counted.fit_id
+where is_mark = 0
+{% endmacro %}
+
+{# One row per set of donors with one score. #}
+{% macro ties(line) %}
+select
+    fit_id, point, min(place) as first_place, count(*) as tied
+{% if line.weighted %}
+    , cast(min(line_end - ticks) as bigint) as line_start, cast(sum(ticks) as bigint) as line_length
+{% endif %}
+from {{ line.donors }}
+group by fit_id, point
+{% endmacro %}
+
+{# One row per recipient: a place in its window, and then a place among the donors that tie with that one. #}
+{% macro picks(line, windows, ties, first, second) %}
+select
+    picked.fit_id,
+    picked.row_id,
+    coalesce(first_place + cast(floor({{ sql.uniform(second, "picked.key_hash") }} * tied) as bigint), picked.place) as place
+from (
+    select fit_id, row_id, key_hash, start + cast(floor({{ sql.uniform(first) }} * width) as bigint) as place from {{ windows }}
+) as picked
+join {{ line.donors }} as donors on donors.fit_id = picked.fit_id and donors.place = picked.place
+left join (select * from {{ ties }} where tied > 1) as ties on ties.fit_id = donors.fit_id and ties.point = donors.point
+{% endmacro %}
+
+{# The same by weight. One row per donor at the end of its stretch of the line, and per recipient at its drawn point.
+   A place in the window counts with the mean weight of its tie, since any of the tie could have stood there. #}
+{% macro weighted_picks(line, windows, ties, first, second) %}
+with offered as (
+    select
+        places.fit_id, row_id, key_hash, line_start, line_length,
+        sum(line_length // tied) over (partition by places.fit_id, row_id order by places.place rows unbounded preceding) as reach,
+        sum(line_length // tied) over (partition by places.fit_id, row_id) as whole,
+        line_length // tied as share
+    from (select fit_id, row_id, key_hash, unnest(generate_series(start, start + width - 1)) as place from {{ windows }}) as places
+    join {{ line.donors }} as donors on donors.fit_id = places.fit_id and donors.place = places.place
+    join {{ ties }} as ties on ties.fit_id = donors.fit_id and ties.point = donors.point
+)
+
+select fit_id, cast(line_end as bigint) as point, 0 as side, 1 as is_mark, donor_id as row_id from {{ line.donors }}
+union all
+select fit_id, line_start + cast(floor({{ sql.uniform(second) }} * line_length) as bigint), 1, 0, row_id
+from offered
+where floor({{ sql.uniform(first) }} * whole) between reach - share and reach - 1
+{% endmacro %}
+
+{% macro located(counted) %}
+select fit_id, row_id, cast(passed + 1 as bigint) as place from {{ counted }} where is_mark = 0
+{% endmacro %}
+
+{# One row per recipient. #}
+{% macro matched(picks, line) %}
+select {{ sql.each(line.keep, "donors") }}picks.fit_id, picks.row_id, donors.donor_id
+from {{ picks }} as picks
+join {{ line.donors }} as donors on donors.fit_id = picks.fit_id and donors.place = picks.place
+{% endmacro %}

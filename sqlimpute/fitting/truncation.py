@@ -1,0 +1,24 @@
+"""Normal draws that stay within each record's bounds."""
+
+from sqlimpute.compiler.draws import Stream
+from sqlimpute.compiler.workspace import Relation, Workspace
+
+
+def normal_draws(
+    ws: Workspace,
+    rows: Relation,
+    stream: Stream,
+    *,
+    mean: str,
+    deviation: str,
+    low: str | None = None,
+    high: str | None = None,
+    name: str = "drawn",
+    key: str = "key_hash",
+) -> Relation:
+    """The rows with a keyed draw as `name`. The options are SQL, and a NULL bound does not bind.
+
+    The draw inverts the truncated distribution, so it is exact however little of the normal lies within the bounds.
+    """
+    options = {"mean": mean, "deviation": deviation, "low": low, "high": high, "name": name, "key": key}
+    return ws.view("drawn", "fitting/truncation", rows=rows, stream=stream, ws=ws, **options)
