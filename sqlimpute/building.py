@@ -16,6 +16,10 @@ from sqlimpute.records.job import Job
 from sqlimpute.records.outputs import Output, audit_table, data_table, models_table, summary_table
 from sqlimpute.records.staging import stage
 from sqlimpute.records.state import FILLED, Records
+from sqlimpute.replicates.design import SampleDesign
+from sqlimpute.replicates.export import replicate_tables
+from sqlimpute.replicates.schemes import scheme_for
+from sqlimpute.weighting.response_rates import response_rates_table
 
 log = logging.getLogger("sqlimpute")
 
@@ -53,6 +57,10 @@ def build(ws: Workspace, job: Job, announce: Announce = log.info) -> Built:
     _require(records, outputs)
     if unfinished and ws.live:
         _warn_of_gaps(ws, outputs["audit"])
+    if job.spec.response_rates:
+        outputs["response_rates"] = response_rates_table(records, job.spec.response_rates)
+    if job.spec.design.replicates and job.spec.design.replicates.export:
+        outputs |= replicate_tables(scheme_for(SampleDesign(records), redoes_steps=True), records, history)
 
     estimator = Estimator(records, history)
     for estimate in job.spec.estimates:

@@ -24,6 +24,8 @@ class Batch:
     # One row per copy of `records`: copy_id, the original_id of its full-sample copy, `replicate` and `coefficient`.
     # A copy_id is never an original's or another batch's, and does not depend on how the batches fall.
     copies: Relation
+    # The replicates that it may hold. None in a script, where one batch holds all.
+    numbers: range | None
 
     def holding(self, state: Records) -> Records:
         """These replicates' weights, with the cells as a state of the full sample has them."""
@@ -55,7 +57,7 @@ def batches(scheme: Scheme, records: Records) -> Iterator[Batch]:
     for numbers in _ranges(scheme, start):
         options = {"replicates": scheme.replicates, "originals": start.staged.copies, "numbers": numbers}
         copies = ws.table("replicate_copies", "replicates/rerun:copies", **options)
-        yield Batch(replace(start, copies=copies, weights=ws.stored(scheme.weights(start, copies))), copies)
+        yield Batch(replace(start, copies=copies, weights=ws.stored(scheme.weights(start, copies))), copies, numbers)
 
 
 def is_replicated(records: Records) -> bool:

@@ -8,6 +8,7 @@ from pydantic import Field
 from sqlimpute.spec.base import Code, Condition, Listed, Model, Name, Text, Value
 from sqlimpute.spec.design import Design
 from sqlimpute.spec.estimate import Estimate
+from sqlimpute.spec.response_rates import ResponseRates
 from sqlimpute.spec.source import Source
 from sqlimpute.spec.step import AnyStep
 
@@ -98,6 +99,7 @@ class Spec(Model):
     edits: dict[Text, Edit] = Field(default={})
     steps: Listed[AnyStep] = Field(default=[])
     estimates: Listed[Estimate] = Field(default=[])
+    response_rates: ResponseRates | None = None
     require: Require = Field(default_factory=Require)
 
     def step_name(self, position: int) -> str:
