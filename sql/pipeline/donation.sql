@@ -1,16 +1,33 @@
+{# What the alias `donor` gives the alias `recipient` for the target at `position`. #}
+{% macro gift(position, scale) -%}
+{% if scale -%}
+(cast(donor.given_{{ position }} as double) * cast({{ scale.on("recipient") }} as double) / nullif(donor.scale, 0))
+{%- else -%}
+donor.given_{{ position }}
+{%- endif %}
+{%- endmacro %}
+
 {# One row per recipient that has a donor, with the donor's values. #}
-{% macro donated(pool, pairs, extras, otherwise) %}
+{% macro donated(pool, pairs, extras, otherwise, scale) %}
 select
     recipient.*,
     {{ sql.each(extras, "pairs") }}pairs.donor_id
 {% for field in pool.fields %}
-    , {{ "coalesce(donor.given_%d, %s)" % (loop.index, otherwise[field]) if field in otherwise else "donor.given_%d" % loop.index }} as {{ field.proposed }}
+{% set value = gift(loop.index, scale) %}
+    , {{ "coalesce(%s, %s)" % (value, otherwise[field]) if field in otherwise else value }} as {{ field.proposed }}
 {% endfor %}
 from {{ pairs }} as pairs
 join {{ pool.recipients }} as recipient on recipient.row_id = pairs.row_id and recipient.class_id = pairs.class_id
 {{ "left " if otherwise }}join (
-    select row_id, copy_id{% for field in pool.fields %}, {{ field.usable }} as given_{{ loop.index }}{% endfor %}
-
+    select
+        row_id,
+        copy_id
+{% for field in pool.fields %}
+        , {{ field.usable }} as given_{{ loop.index }}
+{% endfor %}
+{% if scale %}
+        , {{ scale.number }} as scale
+{% endif %}
     from {{ pool.records.current }}
 ) as donor on donor.row_id = pairs.donor_id and donor.copy_id = recipient.copy_id
 {% endmacro %}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from sqlimpute.compiler.fields import Field
+from sqlimpute.compiler.fields import Expr, Field
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.pipeline.imputation import Imputation
 from sqlimpute.pipeline.pool import Group, Pool, Proposal
@@ -34,13 +34,19 @@ class HotDeckFamily(Donation):
 
 
 def donate(
-    pool: Pool, pairs: Relation, *, extras: Sequence[str] = (), otherwise: Mapping[Field, str] | None = None
+    pool: Pool,
+    pairs: Relation,
+    *,
+    extras: Sequence[str] = (),
+    otherwise: Mapping[Field, str] | None = None,
+    scale: Expr | None = None,
 ) -> Proposal:
     """Proposes each donor's values. `pairs` has class_id, row_id, donor_id and the `extras`.
 
-    Where donor_id is NULL, the values are `otherwise`: SQL over the alias `recipient`.
+    Where donor_id is NULL, the values are `otherwise`: SQL over the alias `recipient`. With `scale`, they are
+    multiplied by the recipient's over the donor's.
     """
-    options = {"pairs": pairs, "extras": extras, "otherwise": otherwise or {}}
+    options = {"pairs": pairs, "extras": extras, "otherwise": otherwise or {}, "scale": scale}
     return Proposal(pool.ws.view("donated", "pipeline/donation:donated", pool=pool, **options), ["donor_id", *extras])
 
 

@@ -41,6 +41,11 @@ class Writes(Method):
     enforce: bool | Listed[Text] = False
     adjust: Text | None = None
 
+    @property
+    def scales_values(self) -> bool:
+        """Whether a copied value is first multiplied by a number that depends on its recipient."""
+        return False
+
     def adjustment(self, job: Job, target: Field) -> Expr | None:
         return None if self.adjust is None else job.scope.expr(self.adjust, given={"value": target.type})
 
@@ -51,7 +56,8 @@ class Writes(Method):
     def writes_fractions(self, job: Job, target: Field) -> bool:
         limits = [] if self.copies_values else [target.rules.min, target.rules.max]
         exprs = [self.adjustment(job, target), *(job.scope.expr(limit) for limit in limits if limit is not None)]
-        return self.is_numeric or any(expr and expr.kind in ("float", "decimal") for expr in exprs)
+        is_computed = self.is_numeric or self.scales_values
+        return is_computed or any(expr and expr.kind in ("float", "decimal") for expr in exprs)
 
     def check(self, job: Job, findings: Findings) -> None:
         super().check(job, findings)

@@ -32,7 +32,8 @@ class Writer:
     def bounds_vary(self, field: Field) -> bool:
         """Whether it depends on the recipient if a value lies within the field's bounds."""
         bounds = [bound for bound in (field.min, field.max) if bound]
-        return bool(bounds) and not all(expr.is_constant for expr in (*bounds, self.adjustments[field]) if expr)
+        is_fixed = all(expr.is_constant for expr in (*bounds, self.adjustments[field]) if expr)
+        return bool(bounds) and (self.step.scales_values or not is_fixed)
 
     @property
     def is_choosy(self) -> bool:
@@ -87,7 +88,8 @@ class Writer:
                 value = render("pipeline/values:clamped", value=value, **bounds)
             elif field.min or field.max:
                 conditions.append(render("pipeline/values:within", value=value, only_if=is_gap, **bounds))
-            is_exact = self.step.copies_values and not self.adjustments[field] and not self.step.is_numeric
+            is_computed = self.adjustments[field] or self.step.is_numeric or self.step.scales_values
+            is_exact = self.step.copies_values and not is_computed
             written[field] = render(
                 "pipeline/values:written", field=field, value=value, is_gap=is_gap, is_exact=is_exact
             )

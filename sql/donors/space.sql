@@ -1,0 +1,130 @@
+{# One row per donor and recipient, with its matching variables as they are. Times count in days. #}
+{% macro values(members, axes, columns) %}
+select
+    class_id,
+    copy_id,
+    row_id,
+    coalesce(is_donor, false) as is_donor,
+{% for name, value in columns.items() %}
+    {{ value }} as {{ name }},
+{% endfor %}
+{% for axis in axes %}
+{% if axis.is_category %}
+    {{ axis.expr.usable }} as {{ axis.name }},
+{% elif axis.expr.kind in ("date", "timestamp") %}
+    cast(epoch(cast({{ axis.expr.usable }} as timestamp)) as double) / 86400 as {{ axis.name }},
+{% else %}
+    {{ axis.expr.number }} as {{ axis.name }},
+{% endif %}
+{% endfor %}
+    cast(0 as bigint)
+{% for axis in axes %}
+        + case when {{ axis.expr.usable }} is not null{{ " and " ~ axis.wanted if axis.wanted }} then {{ axis.bit }} else 0 end
+{% endfor %}
+    as pattern
+from {{ members }}
+where is_donor or is_recipient
+{% endmacro %}
+
+{# The next four add <axis>_moved, the transformed value, to each row. #}
+{% macro unchanged(values, axes) %}
+select *{% for axis in axes %}, {{ axis.name }} as {{ axis.name }}_moved{% endfor %} from {{ values }}
+{% endmacro %}
+
+{# A constant variable becomes 0 throughout. #}
+{% macro scaled(values, axes, within, transform) %}
+select
+    members.*
+{% for axis in axes %}
+    , coalesce(({{ axis.name }} - {{ axis.name }}_centre) / nullif({{ axis.name }}_unit, 0), 0) as {{ axis.name }}_moved
+{% endfor %}
+from {{ values }} as members
+join (
+    select
+        {{ within | join(", ") }}
+{% for axis in axes %}
+{% set x = axis.name %}
+{% if transform == "standard" %}
+        , avg({{ x }}) as {{ x }}_centre, case when max({{ x }}) > min({{ x }}) then stddev_samp({{ x }}) end as {{ x }}_unit
+{% else %}
+        , min({{ x }}) as {{ x }}_centre, max({{ x }}) - min({{ x }}) as {{ x }}_unit
+{% endif %}
+{% endfor %}
+    from {{ values }}
+    group by {{ within | join(", ") }}
+) as scales on {{ sql.same("scales", "members", within) }}
+{% endmacro %}
+
+{# The mid-rank is half way between the first and the last place of the equal values. #}
+{% macro ranked(values, axes, within) %}
+{% set partition = "partition by " ~ within | join(", ") %}
+select
+    members.*
+{% for axis in axes %}
+{% set window = "over (%s order by %s nulls last)" % (partition, axis.name) %}
+    , cast(rank() {{ window }} + count(*) {{ window }} as double) / (2 * {{ axis.name }}_count + 2) as {{ axis.name }}_moved
+{% endfor %}
+from (
+    select members.*{% for axis in axes %}, {{ axis.name }}_count{% endfor %}
+
+    from {{ values }} as members
+    join {{ sizes(values, axes, within) | trim }} as sizes on {{ sql.same("sizes", "members", within) }}
+) as members
+{% endmacro %}
+
+{# The same with no window over a whole class: `counts` has the running total of each distinct value's ties. #}
+{% macro ranked_by_counts(values, counts, axes, within) %}
+select
+    members.*
+{% for axis in axes %}
+{% set ranks = axis.name ~ "_ranks" %}
+    , cast(2 * {{ ranks }}.so_far - {{ ranks }}.ties + 1 as double) / (2 * {{ axis.name }}_count + 2) as {{ axis.name }}_moved
+{% endfor %}
+from {{ values }} as members
+join {{ sizes(values, axes, within) | trim }} as sizes on {{ sql.same("sizes", "members", within) }}
+{% for axis in axes %}
+{% set ranks = axis.name ~ "_ranks" %}
+left join (select * from {{ counts }} where axis = {{ axis.position }}) as {{ ranks }}
+    on {{ ranks }}.value = members.{{ axis.name }} and {{ sql.same(ranks, "members", within) }}
+{% endfor %}
+{% endmacro %}
+
+{% macro sizes(values, axes, within) %}
+(
+    select {% for axis in axes %}count({{ axis.name }}) as {{ axis.name }}_count, {% endfor %}{{ within | join(", ") }}
+    from {{ values }}
+    group by {{ within | join(", ") }}
+)
+{% endmacro %}
+
+{# One row per distinct value of each axis. #}
+{% macro counts(values, axes, within) %}
+{% for axis in axes %}
+select {{ sql.each(within) }}{{ axis.position }} as axis, {{ axis.name }} as value, count(*) as ties
+from {{ values }}
+where {{ axis.name }} is not null
+group by {{ sql.each(within) }}{{ axis.name }}
+{{ "union all" if not loop.last }}
+{% endfor %}
+{% endmacro %}
+
+{# One row per donor and recipient of the classes in use. #}
+{% macro points(pool, values, moved, axes, traits) %}
+select
+    {{ sql.each(traits) }}class_id,
+    copy_id,
+    row_id,
+    is_donor,
+    pattern
+{% for axis in axes %}
+    , {{ axis.name }}_{{ "code" if axis.is_category else "moved" }} as {{ axis.name }}
+{% endfor %}
+from {{ moved }} as members
+{% for axis in axes if axis.is_category %}
+left join (
+    select row_number() over () as {{ axis.name }}_code, {{ axis.name }} as {{ axis.name }}_label
+    from (select distinct {{ axis.name }} from {{ values }}) as labels
+) as {{ axis.name }}_codes on {{ axis.name }}_label = members.{{ axis.name }}
+{% endfor %}
+where class_id in (select class_id from {{ pool.classes.table }} where donors >= {{ pool.step.min_donors }})
+{% endmacro %}

@@ -1,0 +1,75 @@
+"""Each recipient's nearest donor, where no recipient's choice affects another's."""
+
+import itertools
+
+from sqlimpute.compiler.running import running
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.donors.grid import LAST_LEVEL, Grid
+from sqlimpute.donors.space import Space
+from sqlimpute.donors.suitability import Suitability, unserved
+
+# Runs of draws among the nearest donors, before a recipient is compared with each of them.
+_ATTEMPTS = ((1, 1), (2, 16), (17, 256))
+
+
+def closest(space: Space, rule: Suitability | None, neighbors: int) -> Relation:
+    """class_id, row_id, donor_id and distance: a random one of the `neighbors` nearest donors that suit."""
+    pool, ws = space.pool, space.pool.ws
+    waiting, found = pool.recipients, []
+    if rule and neighbors == 1:
+        # A rule tells tied donors apart, so they cannot be merged. A draw among them that suits is as good, and cheap.
+        ties = _Ties(Grid(space, waiting), 1)
+        for first, last in _ATTEMPTS:
+            asking = ws.view("asking", "donors/closest:asking", tied=ties.stored, waiting=waiting, least=first)
+            attempts = ws.view("attempts", "donors/suitability:attempts", recipients=asking, first=first, last=last)
+            found.append(rule.first(ties.draw(attempts, "attempt"), waiting, ["distance"]))
+            waiting = ws.stored(unserved(pool, waiting, found[-1]))
+            left, most_tied = ws.fetch("donors/closest:left", tied=ties.stored, waiting=waiting)[0]
+            if not left:
+                return ws.union("pairs", found)
+            if most_tied <= last:
+                break
+    ties = _Ties(Grid(space, waiting, rule), neighbors)
+    return ws.union("pairs", [*found, ties.draw(ties.grid.seekers)])
+
+
+class _Ties:
+    """For each seeker, the equally near sites among whose donors it draws."""
+
+    def __init__(self, grid: Grid, neighbors: int) -> None:
+        self.grid, self.ws, self.pool = grid, grid.ws, grid.space.pool
+        is_line = len(grid.axes) == 1 and grid.gridded and not grid.rule and not grid.are_few(grid.pair_count)
+        near = self._along_line(neighbors) if is_line else self._in_rounds(neighbors)
+        options = {"near": near, "neighbors": neighbors, "stream": self.pool.stream("neighbor")}
+        self.stored = self.ws.table("tied", "donors/closest:tied", grid=grid, **options)
+        self.members = grid.members() if grid.largest_site > 1 else None
+
+    def draw(self, recipients: Relation, *keep: str) -> Relation:
+        options = {"tied": self.stored, "members": self.members, "stream": self.pool.stream("tie", *keep)}
+        return self.ws.view("drawn", "donors/closest:drawn", recipients=recipients, keep=keep, **options)
+
+    def _in_rounds(self, neighbors: int) -> Relation:
+        grid, ws = self.grid, self.ws
+        waiting, pairs, found = grid.seekers, grid.pair_count, []
+        for turn in itertools.count():
+            level = LAST_LEVEL if grid.are_few(pairs) else turn
+            seekers = ws.view("seekers", "donors/grid:at_level", seekers=waiting, level=level)
+            near = ws.stored(grid.within(seekers))
+            if level == LAST_LEVEL:
+                found.append(near)
+                break
+            options = {"waiting": waiting, "near": near, "neighbors": neighbors, "level": level, "last": LAST_LEVEL}
+            waiting = ws.table("waiting", "donors/closest:waiting", grid=grid, **options)
+            found.append(unserved(self.pool, near, waiting))
+            pairs = int(ws.fetch("donors/grid:pair_count", grid=grid, seekers=waiting)[0][0])
+            if not pairs:
+                break
+        return ws.union("near", found)
+
+    def _along_line(self, neighbors: int) -> Relation:
+        """On one axis, sorting finds the sites on either side, however far away they are."""
+        grid, ws = self.grid, self.ws
+        rows = ws.view("line", "donors/closest:line", grid=grid)
+        order = [grid.axes[0].name, "is_site", "row_id"]
+        line = ws.stored(running(ws, rows, partition=["search_id"], order=order, sums={"place": "is_site"}))
+        return ws.table("near", "donors/closest:beside", grid=grid, line=line, neighbors=neighbors)

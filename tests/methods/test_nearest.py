@@ -1,0 +1,140 @@
+"""The search against brute force. Tables this small would skip the grid, so `on_grid` forces it."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import NA, assert_close, records
+
+import sqlimpute
+from sqlimpute.donors import grid
+
+STEP = {"method": "nearest", "impute": "y"}
+
+
+@pytest.fixture
+def on_grid(monkeypatch):
+    monkeypatch.setattr(grid, "FEW_PAIRS", 0)
+
+
+def survey(seed, rows=160, missing=0.35):
+    """Skewed, tied, constant and text variables, some with gaps."""
+    rng = np.random.default_rng(seed)
+    frame = records(
+        c=rng.integers(0, 2, rows),
+        a=rng.lognormal(0, 2, rows),
+        b=rng.normal(size=rows),
+        few=rng.integers(0, 4, rows),
+        holes=np.where(rng.random(rows) < 0.25, NA, rng.integers(-9, 9, rows) / 10),
+        flat=7,
+        kind=rng.choice(["p", "q", "r", None], rows, p=[0.6, 0.25, 0.05, 0.1]),
+        cap=rng.random(rows),
+        y=np.where(rng.random(rows) < missing, NA, rng.random(rows)),
+    )
+    return frame.astype({"kind": object})
+
+
+def distances(frame, step):
+    """A matrix with a row per recipient and a column per donor. Other classes are infinitely far."""
+    match, power = step["match"], step.get("norm", "max")
+    frame = frame[frame.y.isna() | frame[match].notna().all(axis=1)].set_index("id").assign(whole=0)
+    takes, gaps = frame.y.isna().to_numpy(), []
+    for name in match:
+        x, weight = frame[name], step.get("match_weights", {}).get(name, 1)
+        if name == "kind":
+            x = x.map({"p": 0, "q": 1, "r": 2}).astype(float)
+        else:
+            peers = x.groupby(frame[step.get("transform_by", step.get("by")) or "whole"])
+            x = {
+                "rank": peers.rank() / (peers.transform("count") + 1),
+                "standard": (x - peers.transform("mean")) / peers.transform("std").replace(0, 1),
+                "range": (x - peers.transform("min")) / (peers.transform("max") - peers.transform("min")).replace(0, 1),
+                "none": x,
+            }[step.get("transform", "rank")]
+        gap = np.nan_to_num(np.abs(x.to_numpy(float)[takes, None] - x.to_numpy(float)[None, ~takes]))
+        gap = np.sign(gap) if name == "kind" else gap
+        gaps.append(weight * gap ** (1 if power == "max" else power))
+    matrix = np.max(gaps, axis=0) if power == "max" else np.sum(gaps, axis=0) ** (1 / power)
+    recipients, donors = frame[takes], frame[~takes]
+
+    def forbid(name, test, other=None):
+        matrix[test(recipients[name].to_numpy()[:, None], donors[other or name].to_numpy()[None, :])] = np.inf
+
+    forbid(step.get("by", "whole"), np.not_equal)
+    if "pair" in step:
+        forbid("few", np.greater)
+    if "enforce" in step:
+        forbid("cap", np.less, "y")
+    return pd.DataFrame(matrix, recipients.index, donors.index)
+
+
+def assert_served_in_key_order(out, frame, step):
+    """Given the donors of earlier keys, each recipient has one of its nearest, or none is left for it."""
+    matrix, donors = distances(frame, step), out.donors()
+    audited = dict(zip(out.events().id, out.events().distance, strict=True))
+    uses = pd.Series(0, matrix.columns)
+    for recipient, row in matrix.iterrows():
+        costs = (row * (1 + step.get("penalty", 0) * uses))[np.isfinite(row) & (uses < step.get("max_uses", np.inf))]
+        assert (recipient in donors) == (len(costs) > 0)
+        if len(costs):
+            donor = donors[recipient]
+            assert costs[donor] <= costs.nsmallest(step.get("neighbors", 1)).max() * (1 + 1e-8) + 1e-14
+            has_variables = frame.set_index("id").loc[recipient, step["match"]].notna().any()
+            assert_close(audited[recipient], row[donor] if has_variables else NA)
+            uses[donor] += 1
+
+
+def solve(run, frame, step, **spec):
+    return run(frame, edits={"cap": "y <= cap"} if "enforce" in step else {}, steps=[STEP | step], **spec)
+
+
+PAIR = "donor.few >= recipient.few"
+CASES = {
+    "ranks": {"match": ["a", "b", "few"], "by": "c"},
+    "one_axis": {"match": ["holes"], "neighbors": 3},
+    "skewed": {"match": ["a", "b"], "transform": "none", "norm": 2, "match_weights": {"b": 9}},
+    "mixed": {"match": ["holes", "kind", "flat", "a"], "transform": "standard", "norm": 1, "by": "c"},
+    "labels": {"match": ["kind"], "by": "c", "pair": PAIR},
+    "other_peers": {"match": ["a", "holes"], "by": "few", "transform_by": "c", "norm": 3.5},
+    "range": {"match": ["a", "few"], "transform": "range", "by": "c", "transform_by": [], "neighbors": 4},
+    "enforce": {"match": ["few", "kind"], "enforce": True, "match_weights": {"kind": 0.1}},
+    "max_uses": {"match": ["few", "holes"], "max_uses": 1, "by": "c"},
+    "penalty": {"match": ["a", "b"], "penalty": 0.7, "pair": PAIR},
+    "everything": {"match": ["holes", "kind"], "penalty": 0.3, "max_uses": 2, "neighbors": 2, "enforce": True},
+}
+
+
+@pytest.mark.parametrize("step", CASES.values(), ids=CASES)
+def test_the_grid_agrees_with_brute_force(run, run_here, monkeypatch, step):
+    frame = survey(1)
+    by_all_pairs = solve(run_here, frame, step).donors()
+    monkeypatch.setattr(grid, "FEW_PAIRS", 0)
+    out = solve(run, frame, step)
+    assert_served_in_key_order(out, frame, step)
+    assert out.donors() == by_all_pairs
+
+
+@pytest.mark.spark
+@pytest.mark.parametrize("name", ["ranks", "everything"])
+def test_every_engine_picks_the_same_donors(run, run_here, monkeypatch, name):
+    monkeypatch.setattr(grid, "FEW_PAIRS", 300 if name == "ranks" else 10**6)
+    frame = survey(2, rows=80 if name == "ranks" else 14)
+    assert solve(run, frame[::-1], CASES[name]).donors() == solve(run_here, frame, CASES[name]).donors()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_options_agree_with_brute_force(run_here, on_grid, seed):
+    rng = np.random.default_rng(seed)
+    names = [str(name) for name in rng.permutation(["a", "b", "few", "holes", "flat", "kind", "cap", "c"])]
+    match = names[: rng.choice([1, 2, 2, 3, 4, 8])]
+    extras = {"by": "c", "pair": PAIR, "enforce": True, "neighbors": 3, "max_uses": 1 + seed % 2, "penalty": 0.4}
+    step = {
+        "match": match,
+        "transform": str(rng.choice(["rank", "standard", "range", "none"])),
+        "norm": ["max", 1, 2, 7][rng.integers(4)],
+        "match_weights": {match[0]: float(rng.lognormal(0, 2))},
+        **{name: value for name, value in extras.items() if rng.random() < 0.3},
+    }
+    frame = survey(seed, rows=90, missing=rng.choice([0.2, 0.6]))
+    assert_served_in_key_order(solve(run_here, frame, step), frame, step)
