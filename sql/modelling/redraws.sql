@@ -1,0 +1,52 @@
+{# One row per record and try. #}
+{% macro tries(rows, first, last) %}
+{% if last == 1 %}
+select *, 1 as try_number, key_hash as draw_hash from {{ rows }}
+{% else %}
+select *, {{ sql.rehash("key_hash", "try_number") }} as draw_hash
+from (select *, unnest(generate_series({{ first }}, {{ last }})) as try_number from {{ rows }}) as numbered
+{% endif %}
+{% endmacro %}
+
+{# One row per try, with a random share of its class's line of donors. #}
+{% macro points(rows, stream) %}
+select class_id, row_id, try_number, {{ sql.uniform(stream, "draw_hash") }} as share from {{ rows }}
+{% endmacro %}
+
+{% macro within(field, test) %}({{ field.id }} is not null or not {{ field.may_apply }} or {{ test }}){% endmacro %}
+
+{# One row per record: its first try, or in a later round its first try that is accepted. #}
+{% macro judged(drawn, columns, conditions, is_first) %}
+{% if is_first %}
+select {{ sql.each(columns) }}row_id, copy_id, {{ sql.all_of(conditions) }} as is_accepted from {{ drawn }}
+{% else %}
+select {{ sql.each(columns) }}row_id, copy_id, true as is_accepted
+from (
+    select {{ sql.each(columns) }}row_id, copy_id, row_number() over (partition by row_id, copy_id order by try_number) as turn
+    from {{ drawn }}
+    where {{ sql.all_of(conditions) }}
+) as accepted
+where turn = 1
+{% endif %}
+{% endmacro %}
+
+{# One row per record: the draw that stands. #}
+{% macro chosen(rounds, columns) %}
+{% for later in rounds[1:] %}
+select * from {{ later }} union all
+{% endfor %}
+select *
+from {{ rounds[0] }} as earliest
+where true
+{% for later in rounds[1:] %}
+    and not exists (select 1 from {{ later }} as later where {{ sql.same_record("later", "earliest") }})
+{% endfor %}
+{% endmacro %}
+
+{% macro refused(chosen) %}select row_id, copy_id from {{ chosen }} where not is_accepted{% endmacro %}
+
+{% macro rejoined(rows, chosen, columns) %}
+select {{ sql.each(columns, "chosen") }}recipients.*
+from {{ rows }} as recipients
+join {{ chosen }} as chosen on {{ sql.same_record("chosen", "recipients") }}
+{% endmacro %}

@@ -1,0 +1,69 @@
+"""The linear model of one target in each class, which regression and predictive mean matching share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sqlimpute.compiler.fields import Expr
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.fitting import transforms
+from sqlimpute.fitting.least_squares import least_squares
+from sqlimpute.fitting.matrix import Array, Matrix
+from sqlimpute.fitting.posterior import draw_linear
+from sqlimpute.fitting.terms import terms_of
+from sqlimpute.modelling.classes import ClassFits
+from sqlimpute.pipeline.pool import Pool
+from sqlimpute.templates import render
+
+
+class LinearModel(ClassFits):
+    """Fits the pool's donors. A record's residual variance is its class's times `spread`, which is SQL."""
+
+    def __init__(self, pool: Pool, predictors: Sequence[Expr], spread: str | None = None) -> None:
+        ws, subject = pool.ws, f"Step {pool.run.name}"
+        self.spread, self.outcome = spread, transforms.forward(pool.field)
+        ws.require(*transforms.range_checks(ws, pool.job, pool.donors, pool.field, subject))
+        terms = terms_of(ws, ws.view("involved", "modelling/classes:involved", pool=pool), predictors, subject)
+        weight = render("modelling/linear:weight", spread=spread)
+        super().__init__(pool, Matrix(ws, pool.donors, terms, [self.outcome], groups=["class_id"], weight=weight))
+        matrix = self.matrix
+        self.fit = least_squares(matrix)
+        self._weights, self._squared_weights = (
+            matrix.sums(["weight", "weight * weight"]).T if spread else (matrix.weight_sums, matrix.squared_weight_sums)
+        )
+        self.variance = self.fit.variance * matrix.weight_sums / self._weights
+        self.warn_of_aliases(matrix.names, self.fit.aliased)
+
+    @property
+    def has_weights(self) -> bool:
+        """Whether the donors of any class differ in weight."""
+        return not np.allclose(self._weights**2, self._squared_weights * self.matrix.counts, rtol=1e-9, atol=0)
+
+    def parameters(self, *, drawn: bool) -> tuple[Array, Array]:
+        """The coefficients and residual variance that recipients get: the estimates, or a draw for each copy."""
+        if not drawn:
+            return self.fit.coefficients, self.variance
+        return draw_linear(self.fit, self.draws, self.variance, self._squared_weights / self._weights)
+
+    def list_in_models(self, *, with_variance: bool) -> None:
+        values = np.where(self.fit.aliased, np.nan, self.matrix.uncentred(self.fit.coefficients))
+        variances = self.variance if with_variance else np.full(len(values), np.nan)
+        self.publish(self.pool.field, [*self.matrix.names, "residual_variance"], np.column_stack([values, variances]))
+
+    def donors(self) -> Relation:
+        """The donors, with their `prediction`, `score` and standardised `residual` under the estimates."""
+        return self._scored(self.matrix.rows, self.fit.coefficients, is_donor=True)
+
+    def recipients(self, coefficients: Array, **others: Array) -> Relation:
+        """The recipients, with their `prediction` and `score`, and their class's value of the `others`."""
+        return self._scored(self.matrix.over(self.pool.recipients), coefficients, is_donor=False, others=others)
+
+    def _scored(
+        self, rows: Relation, coefficients: Array, *, is_donor: bool, others: dict[str, Array] | None = None
+    ) -> Relation:
+        # A score is the prediction on the scale of the class's outcome, where rounding means the same for all.
+        matrix = self.matrix
+        scale = {"score_centre": matrix.centres[:, -1], "score_stretch": matrix.stretches[:, -1]}
+        fitted = matrix.relation(b=coefficients, **scale, **(others or {}))
+        predicted = matrix.attach(rows, fitted, {"prediction": matrix.linear_predictor()})
+        return self.ws.view("scored", "modelling/linear:scored", rows=predicted, model=self, is_donor=is_donor)

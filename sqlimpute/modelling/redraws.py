@@ -1,0 +1,46 @@
+"""Draws again where a value breaks its bounds or an enforced edit, which truncates any distribution."""
+
+from collections.abc import Callable, Sequence
+
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.pipeline.pool import Pool, Proposal
+from sqlimpute.templates import render
+
+# The tries of each round. Few records reach the later ones, which can therefore be long.
+_ROUNDS = ((1, 1), (2, 8), (9, 100))
+
+Draw = Callable[[Relation], Relation]
+
+
+def until_accepted(pool: Pool, rows: Relation, draw: Draw, extras: Sequence[str] = ()) -> Proposal:
+    """Each record's first draw that it may take as it is. If none is, its first, which the writer clamps or refuses.
+
+    `rows` has the recipients' columns. `draw` gets them with a `try_number` and a `draw_hash` to draw by, and returns
+    them with each field's `proposed` column and the `extras`.
+    """
+    ws, writer = pool.ws, pool.writer
+    bounded = [field for field in pool.fields if field.min or field.max]
+    if not bounded and not writer.edits:
+        return Proposal(draw(ws.view("tries", "modelling/redraws:tries", rows=rows, first=1, last=1)), extras)
+    columns = [*(field.proposed for field in pool.fields), *extras]
+    within = [render("modelling/redraws:within", field=f, test=writer.within_bounds(f, f.proposed)) for f in bounded]
+    conditions = [*within, writer.accepts({field: field.proposed for field in pool.fields})]
+    rounds: list[Relation] = []
+    waiting, left = rows, 0
+    for first, last in _ROUNDS:
+        tries = ws.view("tries", "modelling/redraws:tries", rows=waiting, first=first, last=last)
+        options = {"columns": columns, "conditions": conditions, "is_first": not rounds}
+        rounds.append(ws.table("judged", "modelling/redraws:judged", drawn=draw(tries), **options))
+        chosen = ws.view("chosen", "modelling/redraws:chosen", rounds=list(rounds), columns=columns)
+        refused = ws.view("refused", "modelling/redraws:refused", chosen=chosen)
+        if not (left := ws.count(refused)):
+            break
+        waiting = ws.view("waiting", "modelling/redraws:rejoined", rows=rows, chosen=refused, columns=[])
+    if left:
+        pool.run.warn(
+            f"for {left:,} record{'s' * (left > 1)}, none of {_ROUNDS[-1][1]} draws met the bounds and the enforced "
+            "edits. A value is then moved to its bound, and is not written if it breaks an edit."
+        )
+    return Proposal(
+        ws.view("accepted", "modelling/redraws:rejoined", rows=rows, chosen=chosen, columns=columns), extras
+    )

@@ -1,0 +1,88 @@
+"""The values of the regression method: a prediction, plus a residual of each kind."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sqlimpute.compiler.affine import is_affine, slope
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.fitting import transforms
+from sqlimpute.fitting.neighbours import Neighbours
+from sqlimpute.fitting.truncation import normal_draws
+from sqlimpute.modelling.linear import LinearModel
+from sqlimpute.modelling.redraws import until_accepted
+from sqlimpute.pipeline.lottery import Line
+from sqlimpute.pipeline.pool import Proposal
+from sqlimpute.templates import render
+
+
+def regression_values(model: LinearModel, residual: str) -> Proposal:
+    is_drawn = residual != "none" and model.pool.job.has_copies
+    coefficients, variance = model.parameters(drawn=is_drawn)
+    if residual == "none":
+        proposal = Proposal(_in_own_units(model, model.recipients(coefficients), "prediction"))
+    elif residual == "normal":
+        proposal = _normal(model, model.recipients(coefficients, deviation=np.sqrt(variance)))
+    else:
+        # With several copies the residuals are stretched to the drawn variance (Rubin 1987, section 5.3).
+        theirs = model.variance * (model.fit.df / model.fit.counts if is_drawn else 1)
+        ratio = np.divide(variance, theirs, out=np.ones_like(variance), where=theirs != 0)
+        recipients = model.recipients(coefficients, residual_stretch=np.sqrt(ratio))
+        proposal = _random(model, recipients) if residual == "random" else _nearest(model, recipients)
+    return replace(proposal, fit=model)
+
+
+def _in_own_units(model: LinearModel, rows: Relation, column: str) -> Relation:
+    field = model.pool.field
+    return model.ws.view(
+        "proposed", "pipeline/pool:proposed", waiting=rows, values={field: transforms.back(field, column)}
+    )
+
+
+def _normal(model: LinearModel, recipients: Relation) -> Proposal:
+    pool = model.pool
+    low, high = _limits(model)
+    options = {"mean": "prediction", "deviation": render("modelling/linear:scaled", value="deviation", model=model)}
+
+    def draw(rows: Relation, key: str = "draw_hash") -> Relation:
+        drawn = normal_draws(pool.ws, rows, pool.stream("residual"), low=low, high=high, key=key, **options)
+        return _in_own_units(model, drawn, "drawn")
+
+    if (low or high) and not pool.writer.edits:
+        return Proposal(draw(recipients, "key_hash"))
+    return until_accepted(pool, recipients, draw)
+
+
+def _limits(model: LinearModel) -> Sequence[str | None]:
+    """The lowest and highest draw on the model's scale, where `adjust` can be undone to find them."""
+    field = model.pool.field
+    bounds = [bound.number if bound else None for bound in (field.min, field.max)]
+    adjustment = model.pool.writer.adjustments[field]
+    if adjustment and any(bounds):
+        if not is_affine(adjustment, {"value"}):
+            return None, None
+        line = {"zero": adjustment.replacing({"value": "0"}), "slope": slope(adjustment, "value")}
+        bounds = [render("modelling/linear:undone", rising=a, falling=b, **line) for a, b in (bounds, bounds[::-1])]
+    return [bound and transforms.forward(field, bound) for bound in bounds]
+
+
+def _random(model: LinearModel, recipients: Relation) -> Proposal:
+    pool, ws = model.pool, model.ws
+    residuals = ws.table("residuals", "modelling/linear:residuals", donors=model.donors())
+    line = Line.of(ws, residuals, pool.classes.table)
+
+    def draw(rows: Relation) -> Relation:
+        points = ws.view("points", "modelling/redraws:points", rows=rows, stream=pool.stream("residual"))
+        options = {"rows": rows, "located": line.locate(points), "residuals": residuals, "model": model}
+        return _in_own_units(model, ws.view("drawn", "modelling/linear:with_random_residual", **options), "drawn")
+
+    return until_accepted(pool, recipients, draw, ["donor_id"])
+
+
+def _nearest(model: LinearModel, recipients: Relation) -> Proposal:
+    pool, ws = model.pool, model.ws
+    neighbours = Neighbours(ws, model.donors(), ["residual"], weighted=model.has_weights)
+    matched = neighbours.draw(recipients, 1, pool.stream("residual"))
+    drawn = ws.view("drawn", "modelling/linear:with_nearest_residual", rows=recipients, matched=matched, model=model)
+    return Proposal(_in_own_units(model, drawn, "drawn"), ["donor_id"])
