@@ -1,6 +1,6 @@
 {# The donors' `columns`, and what the rule reads of them. #}
 {% macro traits(rule, donors, columns) %}
-(select {% for name, value in rule.traits.items() %}{{ value }} as {{ name }}, {% endfor %}{{ columns | join(", ") }} from {{ donors }})
+(select {% for name, value in rule.traits.items() %}{{ value }} as {{ name }}, {% endfor %}{{ columns | join(", ") }} from {{ donors }} as donors)
 {% endmacro %}
 
 {# One row per recipient that one of its attempts suits. #}

@@ -1,14 +1,15 @@
 {# One row per donor and recipient. #}
-{% macro file(pool, order) %}
-{% for members in (pool.donors, pool.recipients) %}
+{% macro file(deck, order) %}
+{% for members in (deck.donors, deck.recipients) %}
 select {% for value in order %}{{ value }} as order_{{ loop.index }}, {% endfor %}class_id, row_id, {{ 1 if loop.first else 0 }} as gives
 from {{ members }}
 {{ "union all" if loop.first }}
 {% endfor %}
 {% endmacro %}
 
+{# A donor's place is its number among the donors. A recipient's is that of the last donor before it. #}
 {% macro counted(counted) %}
-select class_id, row_id, gives, cast(donors_so_far as bigint) as donors_so_far from {{ counted }}
+select class_id, row_id, gives, cast(donors_so_far as bigint) as place from {{ counted }}
 {% endmacro %}
 
 {# One row per recipient. With k donors before it, it takes the k-th. #}
@@ -17,5 +18,12 @@ select recipients.class_id, recipients.row_id, donors.row_id as donor_id
 from (select * from {{ counted }} where gives = 0) as recipients
 {{ "left " if has_start }}join (select * from {{ counted }} where gives = 1) as donors
     on donors.class_id = recipients.class_id
-    and donors.donors_so_far = {{ "recipients.donors_so_far" if has_start else "greatest(recipients.donors_so_far, 1)" }}
+    and donors.place = {{ "recipients.place" if has_start else "greatest(recipients.place, 1)" }}
+{% endmacro %}
+
+{# One row per recipient, with a NULL donor_id where no earlier donor suits it. #}
+{% macro or_start(recipients, pairs) %}
+select recipients.class_id, recipients.row_id, donor_id
+from {{ recipients }} as recipients
+left join {{ pairs }} as pairs on pairs.class_id = recipients.class_id and pairs.row_id = recipients.row_id
 {% endmacro %}

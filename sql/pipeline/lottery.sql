@@ -1,5 +1,5 @@
 {# One row per member, with its weight as a whole number. #}
-{% macro weighed(members, classes, order) %}
+{% macro weighed(members, classes, order, weight) %}
 select
     members.class_id,
     members.row_id,
@@ -8,7 +8,8 @@ select
 {% endfor %}
     {{ sql.ticks("members.weight", "classes.largest_weight") }} as ticks
 from (
-    select {% for value in order %}{{ value }} as order_{{ loop.index }}, {% endfor %}class_id, row_id, weight from {{ members }}
+    select {% for value in order %}{{ value }} as order_{{ loop.index }}, {% endfor %}class_id, row_id, {{ weight }} as weight
+    from {{ members }} as members
 ) as members
 join {{ classes }} as classes on classes.class_id = members.class_id
 {% endmacro %}
@@ -22,8 +23,8 @@ select class_id, row_id, ticks, cast(line_end as bigint) as line_end from {{ sum
 select class_id, max(line_end) as line_length, count(*) as members from {{ stretches }} group by class_id
 {% endmacro %}
 
-{% macro drawn(recipients, stream) %}
-select class_id, row_id, {{ sql.uniform(stream) }} as share from {{ recipients }}
+{% macro drawn(recipients, stream, keep) %}
+select {{ sql.each(keep) }}class_id, row_id, {{ sql.uniform(stream) }} as share from {{ recipients }}
 {% endmacro %}
 
 {# One row per point. The line is cut into about as many buckets as it has members, which makes the join an equi-join. #}

@@ -6,10 +6,7 @@ from sqlimpute.compiler.running import running
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.grid import LAST_LEVEL, Grid
 from sqlimpute.donors.space import Space
-from sqlimpute.donors.suitability import Suitability, unserved
-
-# Runs of draws among the nearest donors, before a recipient is compared with each of them.
-_ATTEMPTS = ((1, 1), (2, 16), (17, 256))
+from sqlimpute.donors.suitability import ATTEMPTS, Suitability, unserved
 
 
 def closest(space: Space, rule: Suitability | None, neighbors: int) -> Relation:
@@ -19,7 +16,7 @@ def closest(space: Space, rule: Suitability | None, neighbors: int) -> Relation:
     if rule and neighbors == 1:
         # A rule tells tied donors apart, so they cannot be merged. A draw among them that suits is as good, and cheap.
         ties = _Ties(Grid(space, waiting), 1)
-        for first, last in _ATTEMPTS:
+        for first, last in ATTEMPTS:
             asking = ws.view("asking", "donors/closest:asking", tied=ties.stored, waiting=waiting, least=first)
             attempts = ws.view("attempts", "donors/suitability:attempts", recipients=asking, first=first, last=last)
             found.append(rule.first(ties.draw(attempts, "attempt"), waiting, ["distance"]))

@@ -11,6 +11,9 @@ from sqlimpute.compiler.workspace import Relation
 from sqlimpute.pipeline.pool import Pool
 from sqlimpute.templates import render
 
+# Runs of cheap attempts, each from a first to a last, before a recipient is compared with every donor.
+ATTEMPTS = ((1, 1), (2, 16), (17, 256))
+
 
 @dataclass(frozen=True)
 class Suitability:

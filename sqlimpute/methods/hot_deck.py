@@ -2,13 +2,12 @@
 
 from typing import Literal
 
-from sqlimpute.compiler.running import running
 from sqlimpute.compiler.workspace import Relation
-from sqlimpute.pipeline.donation import HotDeckFamily, donate, earlier_uses
-from sqlimpute.pipeline.lottery import Line
+from sqlimpute.donors.deck import Deck, HotDeckFamily
+from sqlimpute.donors.turns import Turns
 from sqlimpute.pipeline.options import Count
-from sqlimpute.pipeline.pool import Pool, Proposal
 from sqlimpute.records.job import Job
+from sqlimpute.templates import render
 
 
 class HotDeck(HotDeckFamily):
@@ -25,18 +24,27 @@ class HotDeck(HotDeckFamily):
     def is_weighted(self, job: Job) -> bool:
         return self.replace and super().is_weighted(job)
 
-    def propose(self, pool: Pool) -> Proposal:
-        if self.replace and self.max_uses is None:
-            line = Line.of(pool.ws, pool.donors, pool.classes.table)
-            return donate(pool, line.draw(pool.recipients, pool.stream()))
-        return donate(pool, self._from_turns(pool))
+    @property
+    def can_run_out(self) -> bool:
+        return self.max_uses is not None
 
-    def _from_turns(self, pool: Pool) -> Relation:
-        """Each use of a donor is a turn. The class's turns and its recipients are shuffled, and paired in order."""
-        ws, by_class = pool.ws, ["class_id"]
-        options = {"pool": pool, "uses": earlier_uses(pool), "stream": pool.stream("donors")}
-        turns = ws.view("turns", "methods/hot_deck:turns", replace=self.replace, max_uses=self.max_uses, **options)
-        queue = ws.view("queue", "methods/hot_deck:queue", recipients=pool.recipients, stream=pool.stream())
-        turns = running(ws, turns, partition=by_class, order=["due", "donor_id"], number="place")
-        queue = running(ws, queue, partition=by_class, order=["draw", "row_id"], number="place")
-        return ws.view("pairs", "methods/hot_deck:pairs", turns=turns, queue=queue)
+    def needs_python(self, job: Job) -> bool:
+        return self._takes_turns and self.is_choosy(job, self.targets(job))
+
+    def deal(self, deck: Deck) -> Relation:
+        if self._takes_turns:
+            return Turns(self.replace, self.max_uses).deal(deck)
+        ws, line = deck.pool.ws, deck.line()
+        if deck.rule is None:
+            return line.draw(deck.recipients, deck.stream())
+
+        def attempts(waiting: Relation, first: int, last: int) -> Relation:
+            repeated = ws.view("attempts", "donors/suitability:attempts", recipients=waiting, first=first, last=last)
+            return line.draw(repeated, deck.stream(), keep=["attempt"])
+
+        rank = render("methods/hot_deck:finish", stream=deck.stream("race"), weight=deck.weight("donor"))
+        return deck.move_on(attempts, rank)
+
+    @property
+    def _takes_turns(self) -> bool:
+        return not self.replace or self.max_uses is not None

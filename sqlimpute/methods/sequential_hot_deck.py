@@ -7,7 +7,8 @@ import pydantic
 from sqlimpute.compiler.fields import Field
 from sqlimpute.compiler.findings import Findings
 from sqlimpute.compiler.running import running
-from sqlimpute.pipeline.donation import HotDeckFamily, donate
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.donors.deck import Deck, HotDeckFamily
 from sqlimpute.pipeline.pool import Pool, Proposal
 from sqlimpute.records.job import Job
 from sqlimpute.spec.base import Expression, Listed, Value
@@ -37,14 +38,23 @@ class SequentialHotDeck(HotDeckFamily):
             with findings.at("start"):
                 target.check_takes(job.scope.expr(self.start))
 
-    def propose(self, pool: Pool) -> Proposal:
-        ws, order = pool.ws, [pool.scope.expr(text).usable for text in self.order]
-        rows = ws.view("file", "methods/sequential_hot_deck:file", pool=pool, order=order)
+    def deal(self, deck: Deck) -> Relation:
+        ws, order = deck.pool.ws, [deck.pool.scope.expr(text).usable for text in self.order]
+        rows = ws.view("file", "methods/sequential_hot_deck:file", deck=deck, order=order)
         places = [*(f"order_{position}" for position in range(1, len(order) + 1)), "row_id"]
         counted = running(ws, rows, partition=["class_id"], order=places, sums={"donors_so_far": "gives"})
         counted = ws.table("counted", "methods/sequential_hot_deck:counted", counted=counted)
-        pairs = ws.view("pairs", "methods/sequential_hot_deck:pairs", counted=counted, has_start=self.start is not None)
-        return donate(pool, pairs, otherwise=self._starts(pool, "recipient"))
+        if deck.rule is None:
+            return ws.view(
+                "pairs", "methods/sequential_hot_deck:pairs", counted=counted, has_start=self.start is not None
+            )
+        pairs = deck.walk(counted, -1, turns_back=self.start is None)
+        if self.start is None:
+            return pairs
+        return ws.view("pairs", "methods/sequential_hot_deck:or_start", recipients=deck.recipients, pairs=pairs)
+
+    def without_donor(self, pool: Pool) -> dict[Field, str]:
+        return self._starts(pool, "recipient")
 
     def fallback(self, pool: Pool) -> Proposal | None:
         return None if self.start is None else pool.propose_to_all(self._starts(pool, None))

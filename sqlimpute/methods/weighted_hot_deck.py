@@ -4,9 +4,10 @@ from typing import Literal
 
 import pydantic
 
-from sqlimpute.pipeline.donation import HotDeckFamily, donate
+from sqlimpute.compiler.running import running
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.donors.deck import Deck, HotDeckFamily
 from sqlimpute.pipeline.lottery import Line
-from sqlimpute.pipeline.pool import Pool, Proposal
 from sqlimpute.spec.base import Expression, Listed
 
 
@@ -20,9 +21,13 @@ class WeightedHotDeck(HotDeckFamily):
     def is_random(self) -> bool:
         return True
 
-    def propose(self, pool: Pool) -> Proposal:
+    def deal(self, deck: Deck) -> Relation:
+        pool, ws = deck.pool, deck.pool.ws
         order = [pool.scope.expr(text).usable for text in self.order]
-        donors = Line.of(pool.ws, pool.donors, pool.classes.table, order)
-        zones = Line.of(pool.ws, pool.recipients, pool.classes.table, order)
-        points = pool.ws.view("points", "methods/weighted_hot_deck", pool=pool, zones=zones, stream=pool.stream())
-        return donate(pool, donors.locate(points))
+        donors, zones = deck.line(order), Line.of(ws, deck.recipients, pool.classes.table, order)
+        points = ws.view("points", "methods/weighted_hot_deck:points", pool=pool, zones=zones, stream=deck.stream())
+        pairs = donors.locate(points)
+        if deck.rule is None:
+            return pairs
+        numbered = running(ws, donors.stretches, partition=["class_id"], order=["line_end"], number="place")
+        return deck.walk(ws.table("places", "methods/weighted_hot_deck:places", donors=numbered, pairs=pairs), 1)

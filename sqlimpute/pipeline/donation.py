@@ -8,7 +8,6 @@ from sqlimpute.compiler.workspace import Relation
 from sqlimpute.pipeline.imputation import Imputation
 from sqlimpute.pipeline.pool import Group, Pool, Proposal
 from sqlimpute.records.job import Job
-from sqlimpute.replicates.movement import ClassRatio
 
 
 class Donation(Imputation):
@@ -24,13 +23,6 @@ class Donation(Imputation):
             return [Group(targets)]
         # If only donors who had every follow-up could give a filter, it would always be imputed as "yes".
         return [Group(targets, frozenset(follow_ups)), Group(targets)]
-
-
-class HotDeckFamily(Donation):
-    """A donor method whose expected value is its class's mean."""
-
-    def expectation(self, job: Job, value: str) -> ClassRatio:
-        return ClassRatio(value)
 
 
 def donate(

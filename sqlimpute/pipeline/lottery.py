@@ -17,9 +17,13 @@ class Line:
     lengths: Relation
 
     @classmethod
-    def of(cls, ws: Workspace, members: Relation, classes: Relation, order: Sequence[str] = ()) -> "Line":
+    def of(
+        cls, ws: Workspace, members: Relation, classes: Relation, order: Sequence[str] = (), weight: str = "weight"
+    ) -> "Line":
         """`members` has class_id, row_id and weight; `classes` has largest_weight. `order` is SQL, then the key."""
-        rows = ws.view("weighed", "pipeline/lottery:weighed", members=members, classes=classes, order=order)
+        rows = ws.view(
+            "weighed", "pipeline/lottery:weighed", members=members, classes=classes, order=order, weight=weight
+        )
         places = [f"order_{position}" for position in range(1, len(order) + 1)]
         summed = running(ws, rows, partition=["class_id"], order=[*places, "row_id"], sums={"line_end": "ticks"})
         stretches = ws.table("line", "pipeline/lottery:stretches", summed=summed)
@@ -29,6 +33,7 @@ class Line:
         """Each of `points` (class_id, and a `share` of the line in [0, 1)), with the `donor_id` that lies there."""
         return self.ws.view("located", "pipeline/lottery:located", line=self, points=points)
 
-    def draw(self, recipients: Relation, stream: Stream) -> Relation:
-        """class_id, row_id and a donor_id drawn in proportion to weight. `recipients` has key_hash too."""
-        return self.locate(self.ws.view("points", "pipeline/lottery:drawn", recipients=recipients, stream=stream))
+    def draw(self, recipients: Relation, stream: Stream, keep: Sequence[str] = ()) -> Relation:
+        """class_id, row_id, `keep` and a donor_id drawn in proportion to weight. `recipients` has key_hash too."""
+        options = {"recipients": recipients, "stream": stream, "keep": keep}
+        return self.locate(self.ws.view("points", "pipeline/lottery:drawn", **options))

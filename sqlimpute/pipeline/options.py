@@ -1,5 +1,6 @@
 """The options that steps with classes, and steps that impute, have in common."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import pydantic
@@ -52,6 +53,17 @@ class Writes(Method):
     def enforced(self, job: Job) -> dict[str, Expr]:
         names = self.enforce if isinstance(self.enforce, list) else list(job.edits) if self.enforce else []
         return {name: job.edits[name] for name in names if name in job.edits}
+
+    def bounds_vary(self, job: Job, target: Field) -> bool:
+        """Whether it depends on the recipient if a value lies within the target's bounds."""
+        bounds = [bound for bound in (target.min, target.max) if bound]
+        is_fixed = all(expr.is_constant for expr in (*bounds, self.adjustment(job, target)) if expr)
+        return bool(bounds) and (self.scales_values or not is_fixed)
+
+    def is_choosy(self, job: Job, targets: Sequence[Field]) -> bool:
+        """Whether a donor of these targets can suit one recipient and not another."""
+        has_edits = any(set(edit.fields) & set(targets) for edit in self.enforced(job).values())
+        return has_edits or (self.copies_values and any(self.bounds_vary(job, target) for target in targets))
 
     def writes_fractions(self, job: Job, target: Field) -> bool:
         limits = [] if self.copies_values else [target.rules.min, target.rules.max]

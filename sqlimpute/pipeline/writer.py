@@ -30,15 +30,11 @@ class Writer:
         self.edits = [edit for edit in step.enforced(run.job).values() if set(edit.fields) & set(fields)]
 
     def bounds_vary(self, field: Field) -> bool:
-        """Whether it depends on the recipient if a value lies within the field's bounds."""
-        bounds = [bound for bound in (field.min, field.max) if bound]
-        is_fixed = all(expr.is_constant for expr in (*bounds, self.adjustments[field]) if expr)
-        return bool(bounds) and (self.step.scales_values or not is_fixed)
+        return self.step.bounds_vary(self.run.job, field)
 
     @property
     def is_choosy(self) -> bool:
-        """Whether a donor can suit one recipient and not another."""
-        return bool(self.edits) or (self.step.copies_values and any(map(self.bounds_vary, self.fields)))
+        return self.step.is_choosy(self.run.job, self.fields)
 
     def adjusted(self, field: Field, value: str, table: str | None = None) -> str:
         adjustment = self.adjustments[field]

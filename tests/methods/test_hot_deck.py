@@ -41,3 +41,24 @@ def test_max_uses_still_draws_by_weight(run):
     frame = records(c=np.repeat(range(1500), 3), w=[1, 3, 1] * 1500, y=[0, 1, NA] * 1500)
     data = run(frame, design={"weight": "w"}, steps=[STEP | {"by": "c", "max_uses": 1}])["data"]
     assert data.y[data.y_imputed].mean() == pytest.approx(0.75, abs=0.04)
+
+
+@pytest.mark.parametrize("unsuitable", [2, 3000])
+def test_suitable_donors_are_still_drawn_by_weight(run_here, unsuitable):
+    frame = records(w=[1, 3] + [9] * unsuitable + [1] * 1200, y=[0, 1] + [5] * unsuitable + [NA] * 1200)
+    data = run_here(frame, design={"weight": "w"}, edits={"low": "y < 2"}, steps=[STEP | {"enforce": "low"}])["data"]
+    assert data.y_imputed.sum() == 1200
+    assert data.y[data.y_imputed].mean() == pytest.approx(0.75, abs=0.04)
+
+
+@pytest.mark.parametrize("unsuitable", [1, 300])
+def test_uses_stay_even_among_suitable_donors(run, unsuitable):
+    frame = records(y=[1] * 4 + [5] * unsuitable + [NA] * 11)
+    out = run(frame, edits={"low": "y < 2"}, steps=[STEP | {"replace": False, "enforce": True}])
+    assert sorted(Counter(out.donors().values()).values()) == [2, 3, 3, 3]
+
+
+def test_a_refused_turn_is_not_a_use(run):
+    frame = records(y=[1] * 3 + [5] * 60 + [NA] * 8)
+    out = run(frame, edits={"low": "y < 2"}, steps=[STEP | {"max_uses": 2, "enforce": True}])
+    assert Counter(out.donors().values()) == {1: 2, 2: 2, 3: 2}

@@ -8,6 +8,7 @@ import pytest
 from support import NA, assert_close, records
 
 import sqlimpute
+from sqlimpute.compiler.workspace import LiveWorkspace
 from sqlimpute.donors import grid
 
 STEP = {"method": "nearest", "impute": "y"}
@@ -138,3 +139,88 @@ def test_random_options_agree_with_brute_force(run_here, on_grid, seed):
     }
     frame = survey(seed, rows=90, missing=rng.choice([0.2, 0.6]))
     assert_served_in_key_order(solve(run_here, frame, step), frame, step)
+
+
+def test_a_gap_is_a_difference_of_mid_ranks(run):
+    out = run(records(x=[1, 5, 5, 6, 1000], y=[1, 2, 3, 4, NA]), steps=[STEP | {"match": "x", "donors": "y <> 4"}])
+    assert_close(out.events().distance, [(4 - 2.5) / 5])
+
+
+def test_equally_near_donors_are_equally_likely(run):
+    """0.3 - 0.2 and 0.2 - 0.1 differ in their last bits. Three donors share one point."""
+    frame = records(x=[0.1, 0.3, 0.3, 0.3, 0.9] + [0.2] * 2000, y=[1, 2, 3, 4, 5] + [NA] * 2000)
+    uses = Counter(run(frame, steps=[STEP | {"match": "x", "transform": "none"}]).donors().values())
+    assert [uses[donor] / 2000 for donor in range(1, 6)] == pytest.approx([0.25] * 4 + [0], abs=0.035)
+
+
+@pytest.mark.parametrize("limit", [{}, {"max_uses": 5000}])
+def test_neighbors_share_their_last_place_among_ties(run_here, limit):
+    frame = records(x=[1, 2, 2, 9] + [0] * 3000, y=[1, 2, 3, 4] + [NA] * 3000)
+    uses = Counter(run_here(frame, steps=[STEP | {"match": "x", "neighbors": 2} | limit]).donors().values())
+    assert [uses[donor] / 3000 for donor in range(1, 5)] == pytest.approx([0.5, 0.25, 0.25, 0], abs=0.03)
+
+
+@pytest.mark.parametrize("option", [{}, {"max_uses": 2}, {"penalty": 1}, {"neighbors": 5}, {"enforce": True}], ids=str)
+def test_heavy_ties_store_no_large_table(run_here, monkeypatch, option):
+    rng, sizes, store = np.random.default_rng(3), [], LiveWorkspace._store
+
+    def store_and_count(ws, *arguments):
+        sizes.append(ws.count(table := store(ws, *arguments)))
+        return table
+
+    monkeypatch.setattr(LiveWorkspace, "_store", store_and_count)
+    y = np.where(rng.random(9000) < 0.4, NA, rng.random(9000))
+    frame = records(a=rng.integers(0, 2, 9000), b=rng.integers(0, 2, 9000), cap=0.5, y=y)
+    events = solve(run_here, frame, {"match": ["a", "b"]} | option).events()
+    assert len(events) == np.isnan(y).sum() and (events.distance == 0).all()
+    assert max(sizes) < 20_000
+
+
+def test_auto_matches_on_the_edits_of_each_records_own_gaps(run):
+    frame = records(a=[1, 9, 1, 1], b=[9, 1, 1, 1], y=[10, 20, NA, 15], z=[30, 40, 35, NA])
+    step = {"method": "nearest", "impute": ["y", "z"], "match": "auto"}
+    assert run(frame, edits={"ya": "y >= a", "zb": "z >= b"}, steps=[step]).donors() == {3: 1, 4: 2}
+
+
+def test_max_uses_counts_over_all_levels(run):
+    frame = records(c=list("aaabb"), x=[1, 1, 1, 2, 9], y=[1, NA, NA, 2, 3])
+    out = run(frame, steps=[STEP | {"match": "x", "by": "c", "collapse": [[]], "max_uses": 1}])
+    assert out.donors() == {2: 1, 3: 4}
+
+
+def test_scaled_values_are_held_to_the_bounds(run):
+    """The nearest donor has no ratio, and the next would give 120. The third's own 150 is out of bounds; 75 is not."""
+    frame = records(x=[10, 0, 5, 20], z=[0, 1, 2, 3], y=pd.array([None, 1, 60, 151], "Int64"))
+    out = run(frame, variables={"y": {"max": 100}}, steps=[STEP | {"match": "z", "scale_by": "x"}])
+    assert out.values("y") == [75.5, 1, 60, 151]
+
+
+def test_dates_are_matched_in_days(run):
+    frame = records(day=pd.to_datetime(["2024-01-01", "2024-03-02", "2024-02-28"]).date, y=["a", "b", None])
+    out = run(frame, steps=[STEP | {"match": "day", "transform": "none"}])
+    assert out.values("y") == ["a", "b", "b"]
+    assert_close(out.events().distance, [3])
+
+
+def test_a_recipient_with_nothing_to_match_on_is_announced(run_here):
+    out = run_here(records(x=[1, NA], y=[5, NA]), steps=[STEP | {"match": "x"}])
+    assert out.values("y") == [5, 5] and out.events().distance.isna().all()
+    assert out.warned("none of the matching variables")
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"match": "xx"}, "no column 'xx'"),
+        ({"match": "auto"}, "finds no edit"),
+        ({"norm": 0.5}, "at least 1"),
+        ({"match_weights": {"y": 2}}, "not a matching variable"),
+        ({"pair": "x > 1"}, "donor.x or recipient.x"),
+        ({"impute": "day", "scale_by": "x"}, "only numbers scale"),
+        ({"transform": "none", "transform_by": "x"}, "nothing is transformed"),
+    ],
+)
+def test_mistakes_are_named(run_here, options, words):
+    frame = records(x=[1, 2], y=[1, NA], day=pd.to_datetime(["2024-01-01", None]))
+    with pytest.raises(sqlimpute.SpecError, match=words):
+        run_here(frame, steps=[STEP | {"match": "x"} | options])
