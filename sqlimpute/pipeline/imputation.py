@@ -80,10 +80,11 @@ class Imputation(Imputes):
         for group in self.groups(run.job):
             # Merging what was written costs a statement, so it waits until a group depends on it.
             is_dependent = written & self._reads(run.job, group)
-            self._fill(run, run.records if is_dependent else run.before, group)
+            self.fill(run, run.records if is_dependent else run.before, group)
             written |= set(group.fields)
 
-    def _fill(self, run: StepRun, records: Records, group: Group) -> None:
+    def fill(self, run: StepRun, records: Records, group: Group) -> None:
+        """Writes one group, level by level. A method whose values depend on each other has a loop of its own."""
         earlier: list[Relation] = []
         levels = self.levels(run.job) if self.uses_donors else []
         pool = Pool(run, self, records, group, 0, [])

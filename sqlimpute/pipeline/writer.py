@@ -46,7 +46,7 @@ class Writer:
 
     def accepts(self, proposed: Mapping[Field, str], table: str | None = None) -> str:
         """SQL: the record in `table` may take the `proposed` values."""
-        return self._judge(proposed, table)[1]
+        return self.judge(proposed, table)[1]
 
     def write(
         self,
@@ -62,7 +62,7 @@ class Writer:
         `proposals` has the recipients' columns, each field's `proposed` column (NULL for no value), the audit's
         `extras`, and other columns to `keep`.
         """
-        written, accepts = self._judge({field: field.proposed for field in self.fields}, None)
+        written, accepts = self.judge({field: field.proposed for field in self.fields}, None)
         options = {"level": level, "columns": [*extras, *keep], "state": int(state)}
         cells = self.run.ws.table(
             "cells", "pipeline/write", proposals=proposals, written=written, accepts=accepts, **options
@@ -70,7 +70,7 @@ class Writer:
         self.run.write(Change(cells, self.fields, extras=[*extras, "level"]))
         return cells
 
-    def _judge(self, proposed: Mapping[Field, str], table: str | None) -> tuple[dict[Field, str], str]:
+    def judge(self, proposed: Mapping[Field, str], table: str | None) -> tuple[dict[Field, str], str]:
         """The value written to each field (NULL for none), and whether the record accepts them."""
         after: dict[str, str] = {}
         written, conditions = {}, []
