@@ -31,12 +31,13 @@ coalesce(bool_and(
 ), true)
 {%- endmacro %}
 
-{# One row per column: the gap marks in it, a value, and whether all its values have each form. #}
+{# One row per column: the gap marks in it, a value, whether two values look alike, and whether all its values have each form. #}
 {% macro profile(scan, columns, limit) %}
 select
     name,
     list(distinct trim(cell)) filter (where value is null and trim(cell) <> ''),
-    max(value)
+    max(value),
+    count(distinct cell) filter (where value is not null) > count(distinct lower(nfc_normalize(value)))
 {% for form in scan.forms %}
     , {{ fits("value", form) }}
 {% endfor %}

@@ -72,6 +72,7 @@ class _Profile:
     forms: list[Form]
     gaps: list[str]
     example: str | None
+    has_look_alikes: bool = False
 
 
 def typed(layout: Layout, source: Source, as_text: Collection[str], local: DuckDB) -> OpenedFile:
@@ -109,6 +110,11 @@ def typed(layout: Layout, source: Source, as_text: Collection[str], local: DuckD
         for i, column in enumerate(layout.names)
         if i not in forms and (kept := [gap for gap in profiles[i].gaps if gap not in text_gaps])
     }
+    cautions |= {
+        column: f"Some values of '{column}' differ only in case, spaces or accents' encoding, and count as different."
+        for i, column in enumerate(layout.names)
+        if i not in forms and profiles[i].has_look_alikes
+    }
     warnings = layout.warnings + [f"{empty_rows:,} empty row(s) of {source.name} are left out."] * bool(empty_rows)
     warnings += [f"{source.name} has a row called Total, which is read as a record. Remove it."] * (total_rows == 1)
     query = render("files/read:typed", scan=scan, forms=forms, text_gaps=text_gaps)
@@ -130,9 +136,9 @@ class _Scan:
         )
         found = {
             int(name[1:]): _Profile(
-                [form for form, fits in zip(self.forms, flags, strict=True) if fits], sorted(gaps or []), example
+                [form for form, fits in zip(self.forms, flags, strict=True) if fits], sorted(gaps or []), example, alike
             )
-            for name, gaps, example, *flags in rows
+            for name, gaps, example, alike, *flags in rows
         }
         return {i: found.get(i, _Profile(self.forms, [], None)) for i in columns}
 
