@@ -62,11 +62,11 @@ cross join {{ matrix.table }} as scales
 {% endmacro %}
 
 {# One row per group. #}
-{% macro sums(rows, values, ws) %}
-select fit_id{% for value in values %}, {{ sql.total(value) }}{% endfor %}
+{% macro sums(rows, values, ws, keys=["fit_id"]) %}
+select {{ keys | join(", ") }}{% for value in values %}, {{ sql.total(value) }}{% endfor %}
 
 from (select * from {{ rows }} {{ once(ws) }}) as summed
-group by fit_id
+group by {{ keys | join(", ") }}
 {% endmacro %}
 
 {% macro linear_predictor(columns, name) %}

@@ -63,14 +63,15 @@ class Matrix:
 
     def sums(self, values: Sequence[str], rows: Relation | None = None) -> Array:
         """Each group's sum of each value (SQL), over `rows` that have fit_id, or else the entering rows."""
-        places = {fit_id: place for place, fit_id in enumerate(self.ids)}
         totals = np.zeros((len(self), len(values)))
-        for start in range(0, len(values) if places else 0, _SUMS_PER_SCAN):
-            batch = values[start : start + _SUMS_PER_SCAN]
-            fetched = self.ws.fetch("fitting/matrix:sums", rows=rows or self.rows, values=batch, ws=self.ws)
-            if fetched:
-                totals[[places[row[0]] for row in fetched], start : start + len(batch)] = [row[1:] for row in fetched]
+        if self.ids:
+            keys, found = sums_by(self.ws, rows or self.rows, ["fit_id"], values)
+            totals[self.places([fit_id for (fit_id,) in keys])] = found
         return totals
+
+    def places(self, fit_ids: Sequence[int]) -> Array:
+        """Where each fit lies on the first axis of an array."""
+        return np.searchsorted(np.array(self.ids, np.int64), np.array(fit_ids, np.int64))
 
     def cross_products(
         self, columns: Sequence[str] | None = None, *, rows: Relation | None = None, weight: str = "fit_weight"
@@ -125,6 +126,20 @@ class Matrix:
         ]
         given = self.ws.values("listed", {"fit_id": "bigint", "term": "varchar", "value": "double"}, rows)
         return self.ws.view("listed", "fitting/matrix:listed", given=given, matrix=self)
+
+
+def sums_by(
+    ws: Workspace, rows: Relation, keys: Sequence[str], values: Sequence[str]
+) -> tuple[list[tuple[Any, ...]], Array]:
+    """The combinations of the key columns, in order, and each one's sum of each value. No key may be NULL."""
+    found: list[tuple[Any, ...]] = []
+    batches = []
+    for start in range(0, len(values), _SUMS_PER_SCAN):
+        batch = values[start : start + _SUMS_PER_SCAN]
+        fetched = sorted(map(tuple, ws.fetch("fitting/matrix:sums", rows=rows, keys=keys, values=batch, ws=ws)))
+        found = [row[: len(keys)] for row in fetched]
+        batches.append(np.array([row[len(keys) :] for row in fetched], float).reshape(len(fetched), len(batch)))
+    return found, np.hstack(batches) if batches else np.zeros((0, 0))
 
 
 def products(columns: Sequence[str], weight: str) -> list[str]:

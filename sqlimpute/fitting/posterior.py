@@ -21,6 +21,12 @@ class Draws:
     def __init__(self, stream: Stream, groups: Sequence[object]) -> None:
         self._keys = [json.dumps([stream, str(group)]) for group in groups]
 
+    def of(self, wanted: Array) -> "Draws":
+        """The same draws, for only the groups where `wanted` is true."""
+        chosen = Draws((), [])
+        chosen._keys = [key for key, is_wanted in zip(self._keys, wanted, strict=True) if is_wanted]
+        return chosen
+
     def uniform(self, name: str, *shape: int) -> Array:
         size = 8 * int(np.prod(shape))
         digests = b"".join(hashlib.shake_128(f"{key}{name}".encode()).digest(size) for key in self._keys)

@@ -1,0 +1,75 @@
+{% from "modelling/joint.sql" import same_try, with_noise %}
+
+{# The records whose categories the model must know. #}
+{% macro involved(relations, columns) %}
+{% for rows in relations %}
+select {{ sql.each(columns) }}row_id from {{ rows }}{{ " union all" if not loop.last }}
+{% endfor %}
+{% endmacro %}
+
+{# One row per donor, with each column's deviation from its area's mean. A residual's deviation keeps `share_left` of
+   its variance, which is (K - 1) / K among K donors of equal weight. #}
+{% macro deviations(rows, columns) %}
+select
+    fit_id, class_id, donors.area_id, row_id, fit_weight as weight, neighbours,
+    case when neighbours = 1 then 0 else 1 - 2 * fit_weight / weight_sum + squared_sum / (weight_sum * weight_sum) end as share_left
+{% for column in columns %}
+    , {{ column }}, {{ column }} - mean_{{ column }} as within_{{ column }}
+{% endfor %}
+from {{ rows }} as donors
+join (
+    select
+        area_id, count(*) as neighbours, sum(fit_weight) as weight_sum, sum(fit_weight * fit_weight) as squared_sum
+{% for column in columns %}
+        , sum(fit_weight * {{ column }}) / sum(fit_weight) as mean_{{ column }}
+{% endfor %}
+    from {{ rows }}
+    group by area_id
+) as areas on areas.area_id = donors.area_id
+{% endmacro %}
+
+{# One row per donor that shares its area, with its residuals scaled to the full variance. #}
+{% macro residuals(rows, fits) %}
+select
+    class_id, row_id, weight
+{% for outcome in fits.matrix.outcomes %}
+{% set j = loop.index0 %}
+    , (within_{{ outcome }}{% for slope in fits.slopes %} - b_{{ j }}_{{ loop.index0 }} * within_{{ slope }}{% endfor %}) / sqrt(share_left) as {{ outcome }}
+{% endfor %}
+from {{ rows }}
+where df > 0 and share_left > 1e-12
+{% endmacro %}
+
+{# One row per recipient that has a match. #}
+{% macro matched(rows, matched) %}
+select * from {{ rows }} as recipients join {{ matched }} as matched using (class_id, row_id)
+{% endmacro %}
+
+{# One row per try, with target j as drawn_j: equation 4, plus a residual of 1 + 1/K times the variance. #}
+{% macro drawn(rows, picks, streams, fits) %}
+select
+    tries.*
+{% for outcome in fits.matrix.outcomes %}
+{% set j = loop.index0 %}
+    , centre_{{ j }} + unit_{{ j }} * (
+        match_{{ outcome }}
+{% for slope in fits.slopes %}
+        + b_{{ j }}_{{ loop.index0 }} * ({{ slope }} - match_{{ slope }})
+{% endfor %}
+        + sqrt(1 + 1.0 / matches) * (
+{% if picks %}
+            stretch_{{ j }} * donor_{{ outcome }}
+{% else %}
+            {% for _ in streams %}root_{{ j }}_{{ loop.index0 }} * noise_{{ loop.index0 }}{{ " + " if not loop.last }}{% endfor %}
+
+{% endif %}
+        )
+    ) as drawn_{{ j }}
+{% endfor %}
+{% if picks %}
+from {{ rows }} as tries
+join {{ picks }} as picks on {{ same_try("picks", "tries") }}
+{% else %}
+from {{ with_noise(rows, streams, fits.ws) }} as tries
+{% endif %}
+{% endmacro %}
