@@ -1,0 +1,66 @@
+{# Facts about one record. `one` is a condition on row_id and copy_id that picks it. #}
+{% from "records/naming.sql" import record %}
+
+{# The record's row_id and its name, from the text of its key and period. #}
+{% macro found(base, wanted) %}
+select distinct row_id, {{ record(wanted | list) }} as label
+from {{ base }}
+where {% for field, text in wanted.items() %}{{ sql.text(field.id, field.kind) }} = {{ text | literal }}{{ " and " if not loop.last }}{% endfor %}
+
+{% endmacro %}
+
+{# One row: each expression's value as text. #}
+{% macro values(records, one, exprs) %}
+select {% for expr in exprs %}{{ sql.text(expr.sql, expr.kind) }}, {% endfor %}sample_weight from {{ records }} where {{ one }}
+{% endmacro %}
+
+{# One row: the missing code that each field came with, if any. #}
+{% macro codes(base, row_id, fields) %}
+select {% for field in fields %}{{ field.id }}_code{{ ", " if not loop.last }}{% endfor %} from {{ base }} where row_id = {{ row_id | literal }}
+{% endmacro %}
+
+{# One row per event in the record's cells. `events` are as in the audit. #}
+{% macro events(events, one, base, job) %}
+select distinct place, status, new_value, level, donors.label, distance, reason
+from (
+{% for relation in events %}
+    select {{ loop.index0 }} as place, * from {{ relation }} where {{ one }}{{ " union all" if not loop.last }}
+{% endfor %}
+) as events
+left join (select row_id, {{ record(job.identity) }} as label from {{ base }}) as donors on donors.row_id = events.donor_id
+{% endmacro %}
+
+{% macro reason(passed_over, one) %}select reason from {{ passed_over }} where {{ one }}{% endmacro %}
+
+{# One row if the level took the record as a recipient: its class's label, and the donors in that class. #}
+{% macro served(served, one) %}
+select label, count(donors.class_id) as donors
+from (select class_id from {{ served.recipients }} where {{ one }}) as recipient
+join {{ served.classes }} as classes on classes.class_id = recipient.class_id
+left join {{ served.donors }} as donors on donors.class_id = recipient.class_id
+group by label
+{% endmacro %}
+
+{# One row: the label of the record's class under `by`, and its donors, even if they were too few. #}
+{% macro tried(classes, records, one, by, job) %}
+select label, donors
+from (select *{% for expr in by %}, {{ expr.usable }} as by_{{ loop.index }}{% endfor %} from {{ records }} where {{ one }}) as recipient
+join {{ classes }} as classes
+    on classes.copy_id = recipient.copy_id
+{% if job.period %}
+    and classes.period_index = recipient.period_index
+{% endif %}
+{% for _ in by %}
+    and {{ sql.same("classes", "recipient", ["by_%d" % loop.index]) }}
+{% endfor %}
+{% endmacro %}
+
+{# One row per number that was fitted for the variable in one of the classes `labels`. #}
+{% macro fitted(models, field, labels) %}
+{% for relation in models %}
+select cast(term as varchar) as term, cast(value as double) as value
+from {{ relation }}
+where variable = {{ field.name | literal }} and class in ({{ labels | map("literal") | join(", ") }})
+{{ "union all" if not loop.last }}
+{% endfor %}
+{% endmacro %}

@@ -1,0 +1,158 @@
+"""Posterior predictive checks on completed data (He et al., sections 4.2 and 7)."""
+
+import logging
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from sqlimpute.compiler.fields import Field
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.diagnostics.common import MAX_COPIES, argument, check_count, hideable, listed, unpublished
+from sqlimpute.diagnostics.hiding import blanked, copies_table, streams_table
+from sqlimpute.errors import SpecError
+from sqlimpute.estimation.estimator import Estimator
+from sqlimpute.pipeline.runner import run_steps
+from sqlimpute.records.job import Job
+from sqlimpute.records.outputs import Output
+from sqlimpute.records.staging import stage
+from sqlimpute.records.state import FILLED, Change, Records
+from sqlimpute.result import Result
+from sqlimpute.session import open_session
+from sqlimpute.spec.base import references
+from sqlimpute.spec.estimate import Estimate
+from sqlimpute.spec.loading import Document, SpecLike
+
+log = logging.getLogger("sqlimpute")
+
+_NUMBERS = ("completed", "replicated", "p_value", "imputed_share", "bias", "bias_lower", "bias_upper")
+_COLUMNS = {
+    **dict.fromkeys(("variable", "statistic", "domain", "term"), "varchar"),
+    **dict.fromkeys(_NUMBERS, "double"),
+    "is_suspect": "boolean",
+}
+_TAIL = 0.025
+
+
+def ppc(
+    spec: SpecLike | Document,
+    con: object = None,
+    *,
+    tables: Mapping[str, Any] | None = None,
+    variables: str | Iterable[str] | None = None,
+    copies: int = 10,
+    folds: int = 5,
+) -> Result:
+    """Checks whether the steps, made to impute all of a variable, reproduce the completed data. The table is `checks`.
+
+    Args:
+        spec: as in `run`.
+        con: as in `run`.
+        tables: as in `run`.
+        variables: the targets to check, each in turn. The default is all of them.
+        copies: how many completed and replicated data sets are compared.
+        folds: a replicate is imputed in this many parts, each from the reported values of the others.
+    """
+    check_count("copies", copies, 2)
+    check_count("folds", folds, 2)
+    if copies * (folds + 1) > MAX_COPIES:
+        raise SpecError(f"copies times (folds + 1) may be at most {MAX_COPIES:,}. Lower one of them.")
+    # With several imputations, the steps draw their parameters from the posterior.
+    document = unpublished(spec)
+    document = document if document.spec.implicate else unpublished(document, imputations=copies)
+    with open_session(document, con, tables) as session:
+        ws, job = session.ws, session.job
+        with argument("ppc"):
+            fields = hideable(job, listed(variables))
+        for warning in job.warnings:
+            ws.warn(warning)
+        start = Records.start(ws, job, stage(ws, job))
+        completed = run_steps(start)[-1].after
+        rows = []
+        for field in fields:
+            log.info("Replicating %s", field.name)
+            replicated = _replicated(start, completed, field, copies, folds)
+            pairs = zip(_statistics(completed, field), _statistics(replicated, field), strict=True)
+            for (name, ours), (_, theirs) in pairs:
+                options = {"completed": ours, "replicated": theirs, "name": name}
+                rows += [_judged(field.name, *row) for row in ws.fetch("diagnostics/predictive:compared", **options)]
+        checks = ws.table("checks", "compiler/basics:everything", relation=ws.values("checks", _COLUMNS, rows))
+        return session.result({"checks": Output(checks, ["variable", "statistic", "domain", "term"])})
+
+
+def _replicated(start: Records, completed: Records, field: Field, copies: int, folds: int) -> Records:
+    """Copies in which every value of the field is imputed.
+
+    He et al. append a blanked duplicate of the data. A donor method would then match each record with itself, so here
+    each record is taken from a run in which its fold was hidden.
+    """
+    ws, job = start.ws, start.job
+    streams = streams_table(ws, job.spec.seed, field.name, copies)
+    options = {"streams": streams, "copies": copies, "folds": folds}
+    places = ws.table(
+        "folds", "diagnostics/predictive:folds", records=replace(start, copies=None).current, field=field, **options
+    )
+    hidden = ws.view("hidden", "diagnostics/predictive:hidden", places=places)
+    # The copies' numbers follow those of the completed data, so that no draw is shared with them.
+    runs = ws.view("runs", "diagnostics/predictive:runs", numbers=copies_table(ws, copies * folds), copies=copies)
+    imputed = run_steps(replace(start, copies=runs).after([blanked(hidden, field, ws)]))[-1].after
+    targets = job.scope.targets
+    cells = ws.table("replicate", "diagnostics/predictive:gathered", places=places, records=imputed.own, fields=targets)
+    replicated = replace(start, weights=completed.weights).after([Change(cells, targets)])
+    gaps = [ws.fetch("records/limits:gaps", records=r.current, fields=[field])[0][0] for r in (replicated, completed)]
+    if gaps[0] > gaps[1]:
+        ws.warn(
+            f"The steps could not replicate {(gaps[0] - gaps[1]) / copies:,.1f} values of '{field.name}' per copy, "
+            "which may itself fail a check. Add a `collapse` level or a fallback step."
+        )
+    return replicated
+
+
+def _statistics(records: Records, field: Field) -> list[tuple[str | None, Relation]]:
+    """Relations as Estimator.by_copy gives them, each with its name. One with no name has a column `statistic`."""
+    is_measured = (field.is_number and not field.is_category) or field.kind == "boolean"
+    own = records.ws.view(
+        "described",
+        f"diagnostics/predictive:{'moments' if is_measured else 'shares'}",
+        records=records.current,
+        value=records.job.scope.expr(field.name),
+        filled=FILLED,
+    )
+    estimator, job = Estimator(records, []), records.job
+    return [(None, own), *((e.name, estimator.by_copy(e)) for e in job.spec.estimates if _may_read(job, e, field))]
+
+
+def _may_read(job: Job, estimate: Estimate, field: Field) -> bool:
+    read = set().union(*(job.scope.expr(text).reads for _, text in references(estimate)))
+    read |= {other for found in read if found.applies for other in found.applies.reads}
+    return field in read or getattr(estimate, "query", None) is not None
+
+
+def _judged(
+    variable: str,
+    statistic: str,
+    domain: str,
+    term: str | None,
+    count: int,
+    completed: float,
+    replicated: float,
+    variance: float | None,
+    share: float | None,
+) -> tuple[Any, ...]:
+    """A row of `checks`, from the mean and variance over `count` copies of replicated minus completed."""
+    from scipy.special import stdtr, stdtrit
+
+    head = (variable, statistic, domain, term, completed, replicated)
+    if variance is None:
+        return (*head, None, share, None, None, None, None)
+    difference, scale = replicated - completed, math.sqrt((1 + 1 / count) * variance)
+    rounding = 1e-9 * max(abs(completed), abs(replicated))
+    if scale > rounding:
+        p_value = float(stdtr(count - 1, difference / scale))
+    else:
+        p_value = 0.5 if abs(difference) <= rounding else float(difference > 0)
+    biases: list[float | None] = [None] * 3
+    if share is not None and share < 1:
+        margin = float(stdtrit(count - 1, 1 - _TAIL)) * scale
+        biases = [share / (1 - share) * (difference + shift) + 0.0 for shift in (0, -margin, margin)]
+    return (*head, p_value, share, *biases, not _TAIL <= p_value <= 1 - _TAIL)
