@@ -81,7 +81,7 @@ analysed as (
 compared as (
     select
         truths.domain, truths.term, truths.estimate as truth, mean, among,
-        subsamples,
+        subsamples, untreated_se,
         -- Differences in the last bits of a sum are no bias.
         case when abs(mean - truths.estimate) <= 1e-10 * abs(mean) then 0 else mean - truths.estimate end as bias,
         case when abs(untreated - truths.estimate) <= 1e-10 * abs(untreated) then 0 else untreated - truths.estimate end as untreated_bias,
@@ -90,7 +90,10 @@ compared as (
     from {{ truths }} as truths
     left join analysed on {{ sql.same("analysed", "truths", cell) }}
     left join (
-        select domain, term, avg(estimate) as untreated from {{ complete_cases }} group by domain, term
+        select domain, term, avg(estimate) as untreated, sqrt(var_samp(estimate) / count(estimate)) as untreated_se
+        from {{ complete_cases }}
+        where (copy_id - 1) % {{ repeats }} = 0 and estimate is not null
+        group by domain, term
     ) as complete_cases on {{ sql.same("complete_cases", "truths", cell) }}
 )
 
@@ -105,11 +108,12 @@ select
     100 * bias / nullif(abs(truth), 0) as bias_pct,
     100 * sqrt(subsampling_variance + imputation_variance) / nullif(abs(truth), 0) as cv_pct,
     100 * untreated_bias / nullif(abs(truth), 0) as complete_case_bias_pct,
-    100 * (1 - abs(bias) / nullif(abs(untreated_bias), 0)) as bias_reduction_pct,
+    -- Where complete cases show no bias, there is none to reduce, and the quotient would be noise.
+    case when abs(untreated_bias) > critical * untreated_se then 100 * (1 - abs(bias) / abs(untreated_bias)) end as bias_reduction_pct,
     subsampling_variance,
     imputation_variance,
     bias / nullif(sqrt(among / subsamples), 0) as t,
     cast(subsamples - 1 as integer) as df,
-    abs(bias) > {{ sql.t_quantile("(subsamples - 1)") }} * sqrt(among / subsamples) as is_biased
-from compared
+    abs(bias) > critical * sqrt(among / subsamples) as is_biased
+from (select *, {{ sql.t_quantile("(subsamples - 1)") }} as critical from compared) as compared
 {% endmacro %}

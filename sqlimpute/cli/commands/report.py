@@ -1,0 +1,30 @@
+"""sqlimpute report."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from sqlimpute.cli import diagnostic_output as output
+from sqlimpute.cli import options
+
+
+def command(
+    spec: options.SpecPath,
+    db: options.Database = None,
+    out: Annotated[Path, Option(metavar="FILE", help="Where to write the page.")] = Path("report.html"),
+    overwrite: output.Overwrite = False,
+    seed: options.Seed = None,
+    source: options.SourceName = None,
+) -> None:
+    """Run a spec, and write one HTML page of charts about it."""
+    from sqlimpute.cli.display import print_warnings
+    from sqlimpute.diagnostics.common import check_new
+    from sqlimpute.diagnostics.reporting import report
+
+    document = options.load_spec(spec, source=source, seed=seed)
+    check_new(out, overwrite=overwrite)
+    with report(document, db) as page:
+        page.save(out, overwrite=overwrite)
+        print(f"Wrote {out}.")
+        print_warnings(page.warnings)
