@@ -18,7 +18,9 @@ def distributions_table(records: Records, fields: Sequence[Field]) -> Output:
     ws, parts = records.ws, []
     for field in fields:
         cells = ws.view("cells", "diagnostics/aggregates:cells", records=records.current, field=field, filled=FILLED)
-        parts.append(ws.view("shares", "diagnostics/aggregates:shares", binned=_binned(records, cells, field), field=field))
+        parts.append(
+            ws.view("shares", "diagnostics/aggregates:shares", binned=_binned(records, cells, field), field=field)
+        )
     table = ws.table("distributions", "compiler/basics:union", relations=parts)
     return Output(table, ["variable", "position"])
 
@@ -36,7 +38,10 @@ def _binned(records: Records, cells: Relation, field: Field) -> Relation:
     width = width if fractions else float(math.ceil(width))
     first, last = math.floor(low / width), math.floor(high / width)
     edges = [float(f"{place * width:.12g}") for place in range(first, last + 2)]
-    labels = [f"{a:,.12g}" if width == 1 and not fractions else f"{a:,.12g} to <{b:,.12g}" for a, b in zip(edges, edges[1:], strict=False)]
+    labels = [
+        f"{a:,.12g}" if width == 1 and not fractions else f"{a:,.12g} to <{b:,.12g}"
+        for a, b in zip(edges, edges[1:], strict=False)
+    ]
     if least < edges[0]:
         labels[0] = f"<{edges[1]:,.12g}"
     if most >= edges[-1]:

@@ -152,12 +152,19 @@ def trace(step: str, variable: str, category: str | None, rows: Sequence[Row]) -
 def intervals(name: str, rows: Sequence[Row]) -> Chart:
     """`rows` are an estimate's, whose columns before variance_method name the domain."""
     columns = list(rows[0])[: list(rows[0]).index("variance_method")]
-    domains = grouped(rows, lambda row: tuple(str(row[column]) if row[column] is not None else "NULL" for column in columns))
+    domains = grouped(
+        rows, lambda row: tuple(str(row[column]) if row[column] is not None else "NULL" for column in columns)
+    )
     shown = list(domains)[:MOST_ROWS]
     methods = sorted({row["variance_method"] for row in rows}, key=lambda method: (method != "naive", method))
     traces = []
     for number, method in enumerate(methods):
-        found = [(place, row) for place, domain in enumerate(shown) for row in domains[domain] if row["variance_method"] == method]
+        found = [
+            (place, row)
+            for place, domain in enumerate(shown)
+            for row in domains[domain]
+            if row["variance_method"] == method
+        ]
         colour = GREY if method == "naive" else _METHOD_COLOURS[(number - 1) % len(_METHOD_COLOURS)]
         reach = {
             key: [None if None in (row[end], row["estimate"]) else abs(row[end] - row["estimate"]) for _, row in found]

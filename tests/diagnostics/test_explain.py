@@ -13,7 +13,14 @@ FIRMS = records(
     y=[20, 60, 40, -9, NA, NA],
 )
 STEPS = [
-    {"method": "ratio", "impute": "y", "auxiliary": "x", "by": ["region", "size"], "collapse": [["region"]], "min_donors": 2},
+    {
+        "method": "ratio",
+        "impute": "y",
+        "auxiliary": "x",
+        "by": ["region", "size"],
+        "collapse": [["region"]],
+        "min_donors": 2,
+    },
     {"method": "hot_deck", "impute": "y", "by": "region"},
 ]
 SPEC = {"source": "survey", "key": "id", "variables": {"y": {"missing": -9}}, "steps": STEPS}

@@ -72,7 +72,7 @@ def test_covariate_that_is_constant_within_areas_adds_nothing():
 def test_the_spec_runs_and_fills_every_gap(con, tmp_path):
     frame = households()
     text = profile(frame, con)["text"]
-    assert "by: [region, 'case when \"age\" <=" in text
+    assert 'by: [region, \'case when "age" <=' in text
     data = run_text(text, frame, tmp_path, con)
     assert data[["income", "tenure"]].notna().all().all()
     assert data.income_imputed.sum() == frame.income.isna().sum()
