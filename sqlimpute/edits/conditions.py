@@ -10,6 +10,8 @@ from sqlimpute.spec.models import Edit
 from sqlimpute.templates import render
 
 TOLERANCE = 1e-9
+# What binary rounding alone can do to a sum, as a share of its largest term.
+NOISE = 1e-14
 
 _COMPARISONS: dict[type[exp.Expr], str] = {
     exp.EQ: "=",
@@ -21,9 +23,14 @@ _COMPARISONS: dict[type[exp.Expr], str] = {
 }
 
 
+def edit_rule(scope: Scope, edit: Edit) -> Expr:
+    """The edit as it was written, with no tolerance."""
+    return scope.condition(edit.then if edit.if_ is None else f"not ({edit.if_}\n) or ({edit.then}\n)")
+
+
 def edit_condition(scope: Scope, edit: Edit) -> Expr:
     """Numeric comparisons in it allow a slack of TOLERANCE times their largest term."""
-    rule = scope.condition(edit.then if edit.if_ is None else f"not ({edit.if_}\n) or ({edit.then}\n)")
+    rule = edit_rule(scope, edit)
     numbers = {field.id for field in rule.fields if field.kind in NUMBER_KINDS}
     numbers |= {lag.id for lag in rule.lags if lag.field and lag.field.kind in NUMBER_KINDS}
 

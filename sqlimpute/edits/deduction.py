@@ -1,0 +1,89 @@
+"""Works out, for a pattern of gaps, what decides whether the edits leave a gap just one value."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from sqlimpute.edits.clauses import Atom, Clause, TooComplex, members
+from sqlimpute.edits.elimination import bounds_on
+from sqlimpute.edits.formulas import Value
+from sqlimpute.edits.implied import Implied
+from sqlimpute.edits.screening import Pattern
+from sqlimpute.edits.system import EditSystem
+
+CANNOT_PASS = "no values for its gaps would let the record pass the edits"
+
+
+@dataclass
+class Limits:
+    """What limits one variable. Each limit binds in the records that fail the clause beside it."""
+
+    # Cells that a discrete variable cannot be in.
+    exclusions: list[tuple[Clause, int]] = field(default_factory=list)
+    # Atoms that bound a continuous variable from one side, and of which one must hold.
+    bounds: list[tuple[Clause, tuple[Atom, ...]]] = field(default_factory=list)
+
+
+@dataclass
+class Plan:
+    # The clauses that a record must meet if it can be made to pass.
+    conditions: list[Clause] = field(default_factory=list)
+    limits: dict[int, Limits] = field(default_factory=dict)
+    # Why nothing can be deduced.
+    problem: str | None = None
+
+    @property
+    def tests(self) -> list[Clause]:
+        switches = [clause for own in self.limits.values() for clause, _ in (*own.exclusions, *own.bounds)]
+        return list(dict.fromkeys([*self.conditions, *(clause for clause in switches if clause.variables)]))
+
+
+class Deducer:
+    def __init__(self, system: EditSystem, targets: int) -> None:
+        self.system, self.targets, self.implied = system, targets, Implied(system)
+        self._known: dict[tuple[int, int, int], Limits] = {}
+
+    def plan(self, pattern: Pattern) -> Plan:
+        if pattern.failed:
+            return Plan(problem=CANNOT_PASS)
+        try:
+            plan = Plan(self.implied.without(pattern.missing, pattern.absent))
+            for block in self.implied.blocks(pattern.missing, pattern.absent):
+                for variable in members(block & self.targets):
+                    key = (block, pattern.absent, variable)
+                    if key not in self._known:
+                        self._known[key] = self._limits(*key)
+                    plan.limits[variable] = self._known[key]
+        except TooComplex as error:
+            return Plan(problem=str(error))
+        return plan
+
+    def values(self, plan: Plan, failed: Collection[Clause]) -> dict[int, Value]:
+        """The discrete variables that have one value left, in records that fail these of the plan's tests."""
+        found = {}
+        for variable, limits in plan.limits.items():
+            cells = self.system.domains.get(variable, 0)
+            for clause, excluded in limits.exclusions:
+                cells &= ~excluded if clause in failed or not clause.variables else cells
+            if cells.bit_count() == 1:
+                value = self.system.variables[variable].only_value(cells.bit_length() - 1)
+                found |= {} if value is None else {variable: value}
+        return found
+
+    def bounds(self, plan: Plan, failed: Collection[Clause]) -> list[tuple[int, tuple[Atom, ...]]]:
+        """The bounds that bind the continuous variables of the same records."""
+        return [
+            (variable, atoms)
+            for variable, limits in plan.limits.items()
+            for clause, atoms in limits.bounds
+            if clause in failed or not clause.variables
+        ]
+
+    def _limits(self, block: int, absent: int, variable: int) -> Limits:
+        clauses = [c for c in self.implied.in_block(block, absent, 1 << variable) if c.variables >> variable & 1]
+        if variable in self.system.domains:
+            return Limits(exclusions=[(c.without(variable), dict(c.exclusions)[variable]) for c in clauses])
+        lower, upper = bounds_on(clauses, variable)
+        sides = [*lower, *upper] if lower and upper else []
+        return Limits(
+            bounds=[(c.without(variable), tuple(a for a in c.atoms if a.coefficient(variable))) for c in sides]
+        )

@@ -1,0 +1,146 @@
+"""Sorts records into groups by the rules that they fail. Python sees the groups, and never a record."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from sqlimpute.compiler.fields import Expr
+from sqlimpute.compiler.workspace import Relation, Workspace
+from sqlimpute.edits.clauses import BELOW, NEVER, Atom, Clause, mask_of, members
+from sqlimpute.edits.conditions import TOLERANCE
+from sqlimpute.edits.system import EditSystem
+from sqlimpute.records.state import FILLED, Records
+
+# A set of flags travels as bigints of this many bits.
+_WORD = 60
+_OUTSIDE = 3  # a literal's relation, after those of atoms
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """What the records of a group have in common before any implied edit is tested."""
+
+    missing: int
+    # Empty for good: skipped by `applies`, or a lag with no value.
+    absent: int
+    # Not reported in this record, so that it cannot be blamed.
+    held: int
+    failed: tuple[str, ...]
+
+
+class Screening:
+    """Holds the records that have a gap or, if `with_complete`, fail an edit. `groups` numbers them by `patterns`."""
+
+    def __init__(self, records: Records, system: EditSystem, where: Expr | None, *, with_complete: bool) -> None:
+        self.ws: Workspace = records.ws
+        self.system = system
+        variables, names = system.variables, list(system.edits)
+        flags = [("missing", own) for own in variables] + [("skipped", own) for own in variables if own.field.applies]
+        flags += [("filled", own) for own in variables if own.field in records.patched]
+        flags = [(kind, own) for kind, own in flags if kind == "missing" or not own.is_lag]
+        words = _word_names(len(flags) + len(names))
+        self.records = self.ws.table(
+            "suspects",
+            "edits/screening:suspects",
+            records=records.current,
+            job=records.job,
+            variables=variables,
+            flags=[*flags, *(("failed", records.job.edits[name]) for name in names)],
+            word_size=_WORD,
+            filled=FILLED,
+            where=where,
+            with_complete=with_complete,
+        )
+        self.groups, rows = self._grouped(self.records, words)
+        lags = mask_of(own.number for own in variables if own.is_lag)
+        self.patterns: list[Pattern] = []
+        for row in rows:
+            masks, raised = {"missing": 0, "skipped": 0, "filled": 0}, _raised(row)
+            for kind, variable in (flags[place] for place in raised if place < len(flags)):
+                masks[kind] |= 1 << variable.number
+            absent = masks["missing"] & (masks["skipped"] | lags)
+            failed = tuple(names[place - len(flags)] for place in raised if place >= len(flags))
+            self.patterns.append(
+                Pattern(masks["missing"] & ~absent, absent, masks["skipped"] | masks["filled"], failed)
+            )
+
+    def split(
+        self, groups: Relation, tests: Mapping[int, Sequence[Clause]]
+    ) -> tuple[Relation, list[tuple[int, list[Clause]]]]:
+        """Tests some groups' records against each group's own clauses.
+
+        Gives new groups, and for each of them the group that it came from and the clauses that it fails.
+        """
+        numbers = {NEVER: 0}
+        rows = [
+            (group, numbers.setdefault(clause, len(numbers)), place // _WORD, 1 << place % _WORD)
+            for group, clauses in tests.items()
+            for place, clause in enumerate(clauses)
+        ]
+        rows += [(group, 0, 0, 0) for group, clauses in tests.items() if not clauses]
+        types = {"group_id": "integer", "clause_id": "integer", "word": "integer", "flag": "bigint"}
+        continuous = self.continuous(atom for clause in numbers for atom in clause.atoms)
+        words = _word_names(max(map(len, tests.values())))
+        verdicts = self.ws.table(
+            "verdicts",
+            "edits/screening:verdicts",
+            records=self.records,
+            groups=groups,
+            tests=self.ws.values("tests", types, rows),
+            literals=self._literals(list(numbers), continuous),
+            continuous=continuous,
+            discrete=sorted({variable for clause in numbers for variable, _ in clause.exclusions}),
+            has_choices=any(len(clause.atoms) + len(clause.exclusions) > 1 for clause in numbers),
+            words=words,
+            tolerance=TOLERANCE,
+        )
+        finer, found = self._grouped(verdicts, ["parent_id", *words])
+        return finer, [(parent, [tests[parent][place] for place in _raised(rest)]) for parent, *rest in found]
+
+    @staticmethod
+    def continuous(atoms: Iterable[Atom]) -> list[int]:
+        return sorted({variable for atom in atoms for variable, _ in atom.terms})
+
+    def _literals(self, clauses: Sequence[Clause], continuous: Sequence[int]) -> Relation:
+        rows: list[tuple[object, ...]] = []
+        nothing = Atom((), 0, BELOW)
+        for number, clause in enumerate(clauses):
+            for atom in [nothing] if clause == NEVER else clause.atoms:
+                rows.append((number, atom.relation, -1, "", *as_doubles(atom, continuous)))
+            for variable, cells in clause.exclusions:
+                spelled = as_digits(cells, len(self.system.variables[variable].samples))
+                rows.append((number, _OUTSIDE, variable, spelled, *as_doubles(nothing, continuous)))
+        types = {"clause_id": "integer", "relation": "integer", "variable": "integer", "excluded": "varchar"}
+        return self.ws.values("literals", types | sum_columns(continuous), rows)
+
+    def _grouped(self, table: Relation, columns: Sequence[str]) -> tuple[Relation, list[tuple[int, ...]]]:
+        rows = sorted(self.ws.fetch("edits/screening:signatures", table=table, columns=columns))
+        types = {"group_id": "integer"} | dict.fromkeys(columns, "bigint")
+        numbers = self.ws.values("signatures", types, [(number, *row) for number, row in enumerate(rows)])
+        return self.ws.view("groups", "edits/screening:groups", table=table, numbers=numbers, columns=columns), rows
+
+
+def sum_columns(variables: Sequence[int]) -> dict[str, str]:
+    """The columns that as_doubles fills."""
+    return dict.fromkeys(["bound", *(f"factor_{variable}" for variable in variables)], "double")
+
+
+def as_doubles(atom: Atom, variables: Sequence[int]) -> list[float]:
+    """The bound and the coefficients. Exact arithmetic can make them huge, so they are scaled by a power of two."""
+    factors = dict(atom.terms)
+    scale = 1 << max(map(abs, factors.values()), default=1).bit_length() - 1
+    bound = atom.bound and Fraction(atom.bound, scale)
+    return [float(bound), *(factors.get(variable, 0) / scale for variable in variables)]
+
+
+def as_digits(mask: int, length: int) -> str:
+    """A mask as text that SQL can index: its first character is bit 0."""
+    return format(mask, f"0{length}b")[::-1]
+
+
+def _word_names(bits: int) -> list[str]:
+    return [f"word_{number}" for number in range(max(bits - 1, 0) // _WORD + 1)]
+
+
+def _raised(words: Sequence[int]) -> list[int]:
+    return [number * _WORD + bit for number, word in enumerate(words) for bit in members(word)]
