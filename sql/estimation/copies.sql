@@ -20,6 +20,8 @@ select
     case when count(variance) = present then sum(variance) / m end as within_copies,
     (sum(power(estimate - total / m, 2)) + (m - present) * power(total / m, 2)) / nullif(m - 1, 0) as between_copies,
     avg(df) as df,
+    avg(kish) as kish,
+    sum(simple_variance) / m as simple_variance,
     sum(n) / all_copies as n,
     sum(n_imputed) / all_copies as n_imputed
 from {{ result }} as result
@@ -41,19 +43,21 @@ pooled as (
 )
 
 select
-    domain_id, term, estimate, variance, pooled_df as df, n, n_imputed,
+    domain_id, term, estimate, variance, pooled_df as df, n, n_imputed, kish, simple_variance,
+    cast(null as double) as lower,
+    cast(null as double) as upper,
     share + (1 - share) * 2 / (pooled_df + 3) as fmi
 from pooled
 {% endmacro %}
 
 {# One row per domain and term, with no allowance for the variance between copies. #}
 {% macro averaged(combined) %}
-select domain_id, term, estimate, within_copies as variance, df, n, n_imputed, cast(null as double) as fmi
+select
+    domain_id, term, estimate, within_copies as variance, df, n, n_imputed, kish, simple_variance,
+    cast(null as double) as lower,
+    cast(null as double) as upper,
+    cast(null as double) as fmi
 from {{ combined }}
 {% endmacro %}
 
-{% macro incomplete(combined, domains) %}
-select label as offender
-from {{ domains }}
-where domain_id in (select domain_id from {{ combined }} where m < all_copies or m = 1)
-{% endmacro %}
+{% macro incomplete() %}m < all_copies or m = 1{% endmacro %}

@@ -1,10 +1,3 @@
-{# One row per cell and PSU. #}
-{% macro sums(scores) %}
-select domain_id, copy_id, term, stratum_id, psu_id, sum(score) as score
-from {{ scores }}
-group by domain_id, copy_id, term, stratum_id, psu_id
-{% endmacro %}
-
 {# One row per cell and stratum. A PSU with no record in the cell has the score 0, and stays in the design. #}
 {% macro within(sums, strata) %}
 with means as (
@@ -17,7 +10,8 @@ with means as (
 
 select
     means.domain_id, means.copy_id, means.term,
-    unsampled * psus / (psus - 1) * (sum((score - mean) * (score - mean)) + (psus - count(*)) * mean * mean) as variance
+    unsampled * psus / (psus - 1) * (sum((score - mean) * (score - mean)) + (psus - count(*)) * mean * mean) as variance,
+    0 as lost
 from {{ sums }} as sums
 join means on {{ sql.same_cell("means", "sums") }} and means.stratum_id = sums.stratum_id
 group by means.domain_id, means.copy_id, means.term, means.stratum_id, psus, unsampled, mean
@@ -43,7 +37,8 @@ periods as (
 
 select
     domain_id, copy_id, term,
-    sum(share * score * score) - 2 * sum(score) / psus * sum(share * score) + shares * power(sum(score) / psus, 2) as variance
+    sum(share * score * score) - 2 * sum(score) / psus * sum(share * score) + shares * power(sum(score) / psus, 2) as variance,
+    0 as lost
 from by_stratum
 join periods on periods.period_index = by_stratum.period_index
 group by domain_id, copy_id, term, psus, shares

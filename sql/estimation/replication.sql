@@ -31,8 +31,89 @@ select
     coefficient * (
         {{ sql.total("case when psu_id is not null then deviation * deviation end") }}
         + (replicates - count(psu_id)) * {{ sql.total("case when psu_id is null then deviation * deviation end") }}
-    ) as variance
+    ) as variance,
+    count(*) - count(deviation) as lost
 from deviations
 join {{ blocks }} as blocks on blocks.block_id = deviations.block_id
 group by domain_id, copy_id, term, deviations.block_id, replicates, coefficient
+{% endmacro %}
+
+{# One row per cell and replicate. Where a replicate has no record, a total is 0, and anything else is lost. #}
+{% macro deviations(cells, estimates, replicates, is_additive) %}
+select
+    cells.domain_id, cells.copy_id, cells.term, replicates.replicate, coefficient,
+    {{ "coalesce(again.estimate, 0)" if is_additive else "again.estimate" }} - cells.estimate as deviation
+from {{ cells }} as cells
+cross join {{ replicates }} as replicates
+left join {{ estimates }} as again on {{ sql.same_cell("again", "cells") }} and again.replicate = replicates.replicate
+where cells.estimate is not null
+{% endmacro %}
+
+{# One row per cell. #}
+{% macro summed(deviations) %}
+select domain_id, copy_id, term, sum(coefficient * deviation * deviation) as variance, count(*) - count(deviation) as lost
+from {{ deviations }}
+group by domain_id, copy_id, term
+{% endmacro %}
+
+{# One row per record and replicate, where the records' copies are the replicates. #}
+{% macro redone_rows(rows, copies) %}
+select entered.*, copies.original_id, copies.replicate, weight as replicate_weight
+from {{ rows }} as entered
+join {{ copies }} as copies on copies.copy_id = entered.copy_id
+{% endmacro %}
+
+{# One row per record and replicate, with its full-sample values. #}
+{% macro weighed_rows(rows, factors) %}
+select entered.*, entered.copy_id as original_id, factors.replicate, weight * factors.factor as replicate_weight
+from {{ rows }} as entered
+join {{ factors }} as factors on factors.row_id = entered.host_id and factors.copy_id = entered.copy_id
+{% endmacro %}
+
+{# One row per record, copy and replicate: its replicate weight over its full-sample weight. #}
+{% macro factors(weights, copies, full) %}
+select whole.row_id, whole.copy_id, copies.replicate, coalesce(weights.sample_weight / nullif(whole.sample_weight, 0), 1) as factor
+from {{ weights }} as weights
+join {{ copies }} as copies on copies.copy_id = weights.copy_id
+join {{ full }} as whole on whole.row_id = weights.row_id and whole.copy_id = copies.original_id
+{% endmacro %}
+
+{# One row per key and replicate, as in Scheme.deltas. #}
+{% macro factor_deltas(rows, factors, keys, measures) %}
+select
+    {{ sql.each(keys, "measured") }}factors.replicate as block_id,
+    cast(null as bigint) as psu_id
+{% for measure in measures %}
+    , sum(measured.{{ measure }} * (factors.factor - 1)) as {{ measure }}
+{% endfor %}
+from {{ rows }} as measured
+join {{ factors }} as factors on {{ sql.same_record("factors", "measured") }}
+group by {{ sql.each(keys, "measured") }}factors.replicate
+{% endmacro %}
+
+{# One row per record and replicate with a gap that only the full sample could fill, as in Change.cells. #}
+{% macro left_over(redone, copies, full, fields, filled) %}
+select gaps.row_id, gaps.copy_id, gaps.sample_weight
+{% for field in fields %}
+    , whole.{{ field.id }}
+    , case when gaps.{{ field.id }}_is_gap and whole.{{ field.state }} in ({{ filled | join(", ") }}) then whole.{{ field.state }} end as {{ field.state }}
+{% endfor %}
+from (
+    select row_id, copy_id, sample_weight{% for field in fields %}, {{ field.is_gap }} as {{ field.id }}_is_gap{% endfor %}
+
+    from {{ redone }}
+    where {% for field in fields %}{{ field.is_gap }}{{ " or " if not loop.last }}{% endfor %}
+
+) as gaps
+join {{ copies }} as copies on copies.copy_id = gaps.copy_id
+join {{ full }} as whole on whole.row_id = gaps.row_id and whole.copy_id = copies.original_id
+where false{% for field in fields %} or (gaps.{{ field.id }}_is_gap and whole.{{ field.state }} in ({{ filled | join(", ") }})){% endfor %}
+{% endmacro %}
+
+{# One row per variable that a replicate needed and could not fill. #}
+{% macro unserved(cells, fields) %}
+{% for field in fields %}
+select distinct {{ field.name | literal }} as offender from {{ cells }} where sample_weight > 0 and {{ field.state }} is not null
+{{ "union all" if not loop.last }}
+{% endfor %}
 {% endmacro %}

@@ -1,8 +1,8 @@
 {# One row per change: how many of its cells enter the estimate. #}
 {% macro entering(written, rows) %}
-{% for _, cells, fields in written %}
+{% for _, change, fields in written %}
 select {{ loop.index0 }} as place, count(*) as cells
-from {{ cells }} as cells
+from {{ change.cells }} as cells
 join {{ rows }} as entered on {{ sql.same_record("entered", "cells") }}
 where {% for field in fields %}cells.{{ field.state }} is not null{{ " or " if not loop.last }}{% endfor %}
 
@@ -10,24 +10,45 @@ where {% for field in fields %}cells.{{ field.state }} is not null{{ " or " if n
 {% endfor %}
 {% endmacro %}
 
-{# One row per cell, with the parts of its variance added up. #}
-{% macro result(point, parts, sizes) %}
+{# One row per cell, with the parts of its variance added up. A cell with no part does not vary, unless it `is_given`. #}
+{% macro result(cells, parts, sizes, df, is_given) %}
 select
-    point.domain_id, point.copy_id, point.term, estimate,
-    case when estimate is not null then greatest(coalesce(variance, 0), 0) end as variance,
-    cast(df as double) as df, n, n_imputed,
-    cast(null as double) as fmi
-from {{ point }} as point
-join {{ sizes }} as sizes on sizes.domain_id = point.domain_id and sizes.copy_id = point.copy_id
+    cells.domain_id, cells.copy_id, cells.term, estimate,
+    case when estimate is not null{{ " and variance is not null" if is_given }} then greatest(coalesce(variance, 0), 0) end as variance,
+    cast({{ df or "df" }} as double) as df,
+    n, n_imputed, kish, simple_variance,
+    case when estimate is not null then lost end as lost,
+{% for name in ("fmi", "lower", "upper") %}
+    cast(null as double) as {{ name }}{{ "," if not loop.last }}
+{% endfor %}
+from {{ cells }} as cells
+join {{ sizes }} as sizes on sizes.domain_id = cells.domain_id and sizes.copy_id = cells.copy_id
 left join (
-    select domain_id, copy_id, term, sum(variance) as variance
+    select domain_id, copy_id, term, sum(variance) as variance, sum(lost) as lost
     from (
 {% for part in parts %}
-        select domain_id, copy_id, term, variance from {{ part }}{{ " union all" if not loop.last }}
+        select domain_id, copy_id, term, variance, lost from {{ part }}{{ " union all" if not loop.last }}
 {% endfor %}
     ) as parts
     group by domain_id, copy_id, term
-) as variances on {{ sql.same_cell("variances", "point") }}
+) as variances on {{ sql.same_cell("variances", "cells") }}
+{% endmacro %}
+
+{% macro lost() %}lost > 0{% endmacro %}
+
+{# One row per estimated number and copy, with its domain and term as text. #}
+{% macro by_copy(cells, sizes, domains, terms) %}
+select
+    cells.copy_id,
+    domains.label as domain,
+    {{ sql.text("terms.label", terms.kind) if terms else "cast(null as varchar)" }} as term,
+    estimate, n, n_imputed
+from {{ cells }} as cells
+join {{ domains.table }} as domains on domains.domain_id = cells.domain_id
+join {{ sizes }} as sizes on sizes.domain_id = cells.domain_id and sizes.copy_id = cells.copy_id
+{% if terms %}
+join {{ terms.table }} as terms on terms.term = cells.term
+{% endif %}
 {% endmacro %}
 
 {% macro crowded(strata) %}

@@ -20,14 +20,28 @@ where records > 0
 {% endmacro %}
 
 {# One row per record and copy that enters the estimate. #}
-{% macro rows(sample, records, targets, filled) %}
+{% macro rows(sample, records, placed, targets, filled) %}
 {% set domains = sample.domains %}
 {% set is_imputed %}(false{% for field in targets %} or {{ field.state }} in ({{ filled | join(", ") }}){% endfor %}){% endset %}
 {% set columns = ["period_index"] if sample.records.job.period else [] %}
 {% for _ in domains.by %}{{ columns.append("by_%d" % loop.index) or "" }}{% endfor %}
-select records.*, domains.domain_id, sample_weight as weight, {{ is_imputed }} as is_imputed
+select
+    records.*,
+    domains.domain_id,
+{% for name, own in {"host_id": "row_id", "host_stratum": "stratum_id", "host_psu": "psu_id"}.items() %}
+    {{ "coalesce(moved.%s, records.%s)" % (name, own) if placed else "records." ~ own }} as {{ name }},
+{% endfor %}
+    sample_weight as weight,
+    {{ is_imputed }} as is_imputed
 from {{ keyed(records, domains.by) }} as records
 join {{ domains.table }} as domains on {{ sql.same("domains", "records", columns) }}
+{% if placed %}
+left join (
+    select hosts.row_id, hosts.copy_id, host_id, stratum_id as host_stratum, psu_id as host_psu
+    from {{ sample.hosts }} as hosts
+    join {{ placed }} as placed on placed.row_id = hosts.host_id and placed.copy_id = hosts.copy_id
+) as moved on {{ sql.same_record("moved", "records") }}
+{% endif %}
 where {{ domains.where.usable if domains.where else "true" }}
 {% for need in sample.needs %}
     and {{ need.usable }} is not null
@@ -37,14 +51,68 @@ where {{ domains.where.usable if domains.where else "true" }}
 {% endif %}
 {% endmacro %}
 
-{# One row per domain and copy. #}
-{% macro sizes(rows, strata) %}
-select domain_id, copy_id, sum(n) as n, sum(n_imputed) as n_imputed, sum(psus - 1) as df
+{# The aggregates that `sizes` reads. A record whose weight a step took away is not counted. #}
+{% macro counted(sample) -%}
+{% set counts = "weight > 0" if sample.records.weights else "true" %}
+count(case when {{ counts }} then 1 end) as n,
+    count(case when {{ counts }} and is_imputed then 1 end) as n_imputed,
+    count(case when weight > 0 then 1 end) as members,
+    sum(weight) as weight_sum,
+    sum(weight * weight) as squared_weight_sum
+{%- endmacro %}
+
+{# One row per domain, copy and stratum. #}
+{% macro counts(sample) %}
+select domain_id, copy_id, 0 as term, host_stratum as stratum_id, {{ counted(sample) }}
+from {{ sample.rows }}
+group by domain_id, copy_id, host_stratum
+{% endmacro %}
+
+{# One row per domain and copy. Every term has the same records, so the first speaks for all. #}
+{% macro sizes(counts, strata) %}
+select
+    domain_id, copy_id,
+    sum(n) as n,
+    sum(n_imputed) as n_imputed,
+    sum(psus - 1) as df,
+    sum(members) * sum(squared_weight_sum) / nullif(sum(weight_sum) * sum(weight_sum), 0) as kish
 from (
-    select domain_id, copy_id, stratum_id, count(*) as n, count(case when is_imputed then 1 end) as n_imputed
-    from {{ rows }}
+    select
+        domain_id, copy_id, stratum_id,
+{% for name in ("n", "n_imputed", "members", "weight_sum", "squared_weight_sum") %}
+        sum({{ name }}) as {{ name }}{{ "," if not loop.last }}
+{% endfor %}
+    from {{ counts }}
+    where term = 0
     group by domain_id, copy_id, stratum_id
 ) as counts
 join {{ strata }} as strata on strata.stratum_id = counts.stratum_id
 group by domain_id, copy_id
+{% endmacro %}
+
+{# The domains that have a row in `cells` where the condition holds. #}
+{% macro offenders(domains, cells, condition) %}
+select label as offender from {{ domains.table }} where domain_id in (select domain_id from {{ cells }} where {{ condition }})
+{% endmacro %}
+
+{# One row per record that took a donor's value. `donations` run from the last step to the first, so that a donor
+   which was itself a recipient passes the weight on. #}
+{% macro hosts(donations) %}
+with hosts_0 as (
+    select distinct row_id, copy_id, row_id as host_id
+    from ({% for cells in donations %}select row_id, copy_id from {{ cells }}{{ " union all " if not loop.last }}{% endfor %}) as served
+)
+{% for cells in donations %}
+, hosts_{{ loop.index }} as (
+    select hosts.row_id, hosts.copy_id, coalesce(cells.donor_id, hosts.host_id) as host_id
+    from hosts_{{ loop.index0 }} as hosts
+    left join {{ cells }} as cells on cells.row_id = hosts.host_id and cells.copy_id = hosts.copy_id
+)
+{% endfor %}
+select * from hosts_{{ donations | length }}
+{% endmacro %}
+
+{# The rows of a change that wrote one of these fields. #}
+{% macro writing(cells, fields) %}
+select * from {{ cells }} where {% for field in fields %}{{ field.state }} is not null{{ " or " if not loop.last }}{% endfor %}
 {% endmacro %}

@@ -1,7 +1,7 @@
 {# One row per imputed record and term: what a move of 1 in the term adds to the cell's totals. #}
-{% macro exposed(rows, terms, cells, fields, slopes) %}
+{% macro exposed(rows, terms, cells, fields, slopes, stride) %}
 select
-    entered.row_id, entered.copy_id, domain_id, 0 as term, stratum_id, psu_id, term_id,
+    entered.row_id, entered.copy_id, domain_id, {{ "term_id %% %d" % stride if stride else 0 }} as term, stratum_id, psu_id, term_id,
     top * multiplier as top,
     bottom * multiplier as bottom
 from (
@@ -42,4 +42,15 @@ from (select * from {{ deltas }} where psu_id is not null) as own
 join (select * from {{ moves }} where psu_id is null) as common_move
     on common_move.term_id = own.term_id and common_move.block_id = own.block_id
 left join {{ moves }} as own_move on own_move.term_id = own.term_id and own_move.psu_id = own.psu_id
+{% endmacro %}
+
+{# Each row once for every category, in a class of its own, so that a step's movement serves all categories at once. #}
+{% macro by_category(rows, columns, categories, stride, value=none) %}
+select
+    {{ sql.each(columns, "given") }}given.class_id * {{ stride }} + categories.term as class_id
+{% if value %}
+    , cast({{ value.usable }} = categories.label as integer) as in_category
+{% endif %}
+from {{ rows }} as given
+cross join {{ categories }} as categories
 {% endmacro %}

@@ -1,26 +1,91 @@
-{% macro measured(rows, statistic) %}
-select
-    row_id, copy_id, domain_id, 0 as term, stratum_id, psu_id,
-    weight * {{ statistic.top.number }} as top,
-    weight * {{ statistic.bottom.number if statistic.bottom else 0 }} as bottom
-from {{ rows }}
+{% from "estimation/sample.sql" import counted %}
+
+{# Each row with its unweighted part in the two totals. #}
+{% macro sides(rows, top, bottom) %}
+select *, 0 as term, {{ top.number }} as top_value, {{ bottom.number if bottom else 0 }} as bottom_value from {{ rows }}
 {% endmacro %}
 
-{# One row per cell. #}
-{% macro point(measured, statistic) %}
+{# One row per category. #}
+{% macro categories(rows, value) %}
+select row_number() over (order by label) - 1 as term, label
+from (select distinct {{ value.usable }} as label from {{ rows }}) as labels
+{% endmacro %}
+
+{% macro too_many(categories, most) %}
+select cast(count(*) as varchar) as offender from {{ categories }} having count(*) > {{ most }}
+{% endmacro %}
+
+{# As `sides`, once for each category. #}
+{% macro category_sides(rows, value, categories) %}
+select entered.*, categories.term, cast({{ value.usable }} = categories.label as integer) as top_value, 1 as bottom_value
+from {{ rows }} as entered
+cross join {{ categories }} as categories
+{% endmacro %}
+
+{# One row per record and cell, as Scheme.deltas takes them. #}
+{% macro measured(sides) %}
+select
+    host_id as row_id, copy_id, domain_id, term, host_stratum as stratum_id, host_psu as psu_id,
+    weight * top_value as top,
+    weight * bottom_value as bottom
+from {{ sides }}
+{% endmacro %}
+
+{# One row per cell and PSU, or stratum. All that follows reads these sums, so the records are scanned once. #}
+{% macro sums(sides, sample) %}
 select
     domain_id, copy_id, term,
-    sum(top) as top,
-    sum(bottom) as bottom,
-    {{ sql.ratio("sum(top)", "sum(bottom)", "sum(abs(bottom))") if statistic.bottom else "sum(top)" }} as estimate
-from {{ measured }}
-group by domain_id, copy_id, term
+    host_stratum as stratum_id,
+    {{ "host_psu" if sample.by_psu else "host_stratum" }} as psu_id,
+    sum(weight * top_value) as top,
+    sum(weight * bottom_value) as bottom,
+    sum(weight * top_value * top_value) as top_top,
+    sum(weight * top_value * bottom_value) as top_bottom,
+    sum(weight * bottom_value * bottom_value) as bottom_bottom,
+    {{ counted(sample) }}
+from {{ sides }}
+group by domain_id, copy_id, term, host_stratum{{ ", host_psu" if sample.by_psu }}
 {% endmacro %}
 
-{% macro scores(measured, point, statistic) %}
+{# One row per cell. `simple_variance` is that of a simple random sample of the same size, drawn with replacement. #}
+{% macro cells(sums, is_ratio) %}
+with totals as (
+    select
+        domain_id, copy_id, term,
+{% for name in ("top", "bottom", "top_top", "top_bottom", "bottom_bottom", "members", "weight_sum") %}
+        sum({{ name }}) as {{ name }},
+{% endfor %}
+        {{ sql.ratio("sum(top)", "sum(bottom)", "sqrt(sum(weight_sum) * sum(bottom_bottom))") if is_ratio else "sum(top)" }} as estimate
+    from {{ sums }}
+    group by domain_id, copy_id, term
+)
+
 select
-    measured.domain_id, measured.copy_id, measured.term, stratum_id, psu_id,
-    {{ "(measured.top - estimate * measured.bottom) / nullif(point.bottom, 0)" if statistic.bottom else "measured.top" }} as score
-from {{ measured }} as measured
-join {{ point }} as point on {{ sql.same_cell("point", "measured") }}
+    domain_id, copy_id, term, top, bottom, estimate,
+    case when squares > 1e-12 * top_top then weight_sum * squares / nullif(members - 1, 0){{ " / bottom / bottom" if is_ratio }} end as simple_variance
+from (
+    select
+        *,
+        top_top - {{ "2 * estimate * top_bottom + estimate * estimate * bottom_bottom" if is_ratio else "top * top / nullif(weight_sum, 0)" }} as squares
+    from totals
+) as spread
+{% endmacro %}
+
+{# One row per cell and PSU: its linearised score. #}
+{% macro scores(sums, cells, is_ratio) %}
+select
+    sums.domain_id, sums.copy_id, sums.term, stratum_id, psu_id,
+    {{ "(sums.top - estimate * sums.bottom) / nullif(cells.bottom, 0)" if is_ratio else "sums.top" }} as score
+from {{ sums }} as sums
+join {{ cells }} as cells on {{ sql.same_cell("cells", "sums") }}
+{% endmacro %}
+
+{# One row per cell and replicate. #}
+{% macro again(sides, is_ratio) %}
+{% set top, bottom = "replicate_weight * top_value", "replicate_weight * bottom_value" %}
+select
+    domain_id, original_id as copy_id, term, replicate,
+    {{ sql.ratio("sum(%s)" % top, "sum(%s)" % bottom, "sum(abs(%s))" % bottom) if is_ratio else "sum(%s)" % top }} as estimate
+from {{ sides }}
+group by domain_id, original_id, term, replicate
 {% endmacro %}

@@ -1,25 +1,67 @@
 """What can be said against an estimate before any record is read."""
 
 from sqlimpute.compiler.findings import Findings
-from sqlimpute.estimation.shifts import obstacle
-from sqlimpute.estimation.totals import RatioOfTotals
-from sqlimpute.pipeline.runner import steps_of
+from sqlimpute.estimation.binding import statistic_of
+from sqlimpute.estimation.query import Query
+from sqlimpute.estimation.statistic import Statistic
+from sqlimpute.estimation.validity import why_not_adjusted, why_not_donor_weighted, why_not_reimputed, writing
 from sqlimpute.records.job import Job
 from sqlimpute.spec.estimate import Estimate
 
-COLUMNS = ("variance_method", "estimate", "se", "variance", "df", "lower", "upper", "n", "n_imputed", "fmi")
+COLUMNS = (
+    "variance_method",
+    "estimate",
+    "se",
+    "variance",
+    "df",
+    "lower",
+    "upper",
+    "n",
+    "n_imputed",
+    "fmi",
+    "deff",
+    "kish",
+)
+_COVARIANCE_COLUMNS = ("imputation", "other_term", "covariance")
 
 
 def check_estimate(job: Job, estimate: Estimate, findings: Findings) -> None:
-    taken = {*COLUMNS, *([job.period.name.lower()] if job.period else [])}
-    for text in estimate.by:
-        name = job.scope.expr(text).name
+    _check_columns(job, estimate, findings)
+    with findings.at("query"):
+        statistic = statistic_of(estimate, job)
+        if isinstance(statistic, Query):
+            statistic.check(job)
+        _check_variances(job, estimate, statistic, findings)
+
+
+def _check_columns(job: Job, estimate: Estimate, findings: Findings) -> None:
+    taken = {*COLUMNS, *["category"] * bool(estimate.proportion), *["term"] * bool(estimate.formula)}
+    taken |= set(_COVARIANCE_COLUMNS if len(estimate.tables) > 1 else ())
+    for name in [*([job.period.name] if job.period else []), *(job.scope.expr(text).name for text in estimate.by)]:
         if name.lower() in taken:
             findings.add("by", f"the estimate's table has a column '{name}' already. Drop it here, or rename it.")
         taken.add(name.lower())
+    for text in estimate.formula.predictors if estimate.formula else []:
+        predictor = job.scope.expr(text)
+        if predictor.name == "intercept" and not predictor.is_category:
+            findings.add(
+                "linear" if estimate.linear else "logistic", "'intercept' names the constant. Write (intercept + 0)."
+            )
+
+
+def _check_variances(job: Job, estimate: Estimate, statistic: Statistic, findings: Findings) -> None:
+    steps, replicates = writing(job, statistic.reads), job.spec.design.replicates
+    domains = [job.scope.expr(text) for text in (*estimate.by, estimate.where) if text]
+    reads = statistic.reads.union(*(expr.reads for expr in domains))
+    # With none declared, the scheme depends on the number of PSUs, and is judged when that is known.
+    allows_random = replicates is None or replicates.allows_random_steps
+    reasons = {
+        "adjusted": lambda: why_not_adjusted(job, statistic, steps),
+        "reimpute": lambda: why_not_reimputed(job, statistic, reads, allows_random=allows_random),
+        "donor_weighted": lambda: why_not_donor_weighted(statistic, steps),
+    }
+    for method in estimate.variance:
+        if reason := method in reasons and reasons[method]():
+            findings.add("variance", f"{method} is not valid here: {reason}. Use auto, or several imputations.")
     if "rubin" in estimate.variance and not job.has_copies:
         findings.add("variance", "rubin needs several copies. Set `imputations` to 2 or more, or `implicate`.")
-    if "adjusted" in estimate.variance:
-        reason = obstacle(job, RatioOfTotals.of(estimate, job.scope), steps_of(job))
-        if reason:
-            findings.add("variance", f"adjusted is not valid here: {reason}. Use auto, or several imputations.")

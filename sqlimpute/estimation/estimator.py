@@ -1,4 +1,4 @@
-"""Builds each estimate's table: chooses its variance methods, and runs them."""
+"""Builds each estimate's tables: chooses its variance methods, and runs them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,20 +6,26 @@ from functools import cached_property
 from typing import cast
 
 from sqlimpute.compiler.workspace import Check, Relation
+from sqlimpute.errors import SpecError
+from sqlimpute.estimation import validity
+from sqlimpute.estimation.binding import statistic_of
+from sqlimpute.estimation.cautions import warn_of_adjusted, warn_of_bias
 from sqlimpute.estimation.copies import over_copies
-from sqlimpute.estimation.linearisation import linearised
-from sqlimpute.estimation.replication import replicated
+from sqlimpute.estimation.replication import Replication
 from sqlimpute.estimation.sample import Domains, Sample
-from sqlimpute.estimation.shifts import obstacle, shifts
-from sqlimpute.estimation.totals import RatioOfTotals
+from sqlimpute.estimation.shifts import shifts
+from sqlimpute.estimation.statistic import Part, Point, Statistic
 from sqlimpute.pipeline.method import Method
 from sqlimpute.records.history import StepRecord
 from sqlimpute.records.outputs import Output
 from sqlimpute.records.state import Records
 from sqlimpute.replicates.design import SampleDesign
 from sqlimpute.replicates.jackknife import Jackknife
-from sqlimpute.replicates.scheme import Scheme
+from sqlimpute.replicates.schemes import scheme_for
 from sqlimpute.spec.estimate import Estimate
+
+# Past this many jackknife replicates, a regression is linearised. The two then agree closely.
+_MOST_REFITS = 1000
 
 
 class Estimator:
@@ -28,78 +34,191 @@ class Estimator:
     def __init__(self, records: Records, history: Sequence[StepRecord]) -> None:
         self.ws, self.job, self.records, self.history = records.ws, records.job, records, history
         self.design = SampleDesign(records)
+        self.reweights = any(cast(Method, done.step).reweights for done in history)
 
     @cached_property
-    def scheme(self) -> Scheme:
-        return Jackknife(self.design)
+    def redoing(self) -> Replication:
+        """The replicates in which steps are run again."""
+        return Replication(scheme_for(self.design, redoes_steps=True), self.records, self.history)
+
+    @cached_property
+    def holding(self) -> Replication:
+        """The replicates in which imputed values stay, or only shift."""
+        if self.reweights or self.design.spec.replicates:
+            return self.redoing
+        return Replication(scheme_for(self.design, redoes_steps=False), self.records, self.history)
 
     def table(self, estimate: Estimate) -> Output:
-        scope = self.job.scope
-        statistic = RatioOfTotals.of(estimate, scope)
-        where = scope.expr(estimate.where) if estimate.where else None
-        domains = Domains.of(self.records, [scope.expr(text) for text in estimate.by], where)
-        sample = Sample(self.records, self.design, domains, statistic.needs)
-        methods = dict.fromkeys(
-            self._chosen(estimate, sample, statistic) if m == "auto" else m for m in estimate.variance
-        )
-        results = {method: self._result(method, estimate, sample, statistic) for method in methods}
-        table = self.ws.table("estimates", "estimation/table", results=results, domains=domains, job=self.job)
-        period = [self.job.period.name] if self.job.period else []
-        return Output(table, [*period, *(expr.name for expr in domains.by), "variance_method"])
+        return self.tables(estimate)[estimate.name]
 
-    def _chosen(self, estimate: Estimate, sample: Sample, statistic: RatioOfTotals) -> str:
+    def tables(self, estimate: Estimate) -> dict[str, Output]:
+        return _Estimation(self, estimate).tables()
+
+    def by_copy(self, estimate: Estimate) -> Relation:
+        """Each copy's own point estimates, with no variance: copy_id, domain, term, estimate, n and n_imputed."""
+        known = len(self.ws.warnings)
+        work = _Estimation(self, estimate)
+        point = work.statistic.point(replace(work.sample, by_psu=False))
+        del self.ws.warnings[known:]
+        options = {"cells": point.estimates, "sizes": point.sizes, "domains": work.sample.domains}
+        return self.ws.view("by_copy", "estimation/results:by_copy", terms=work.statistic.terms, **options)
+
+
+class _Estimation:
+    """The work on one estimate."""
+
+    def __init__(self, run: Estimator, estimate: Estimate) -> None:
+        self.run, self.ws, self.job, self.estimate = run, run.ws, run.job, estimate
+        self.statistic: Statistic = statistic_of(estimate, run.job)
+        replicates = run.design.spec.replicates
+        by_psu = not (run.reweights or (replicates and replicates.method == "supplied"))
+        domains, needs, fields = Domains.of(run.records, estimate), self.statistic.needs, self.statistic.fields
+        self.sample = Sample(estimate.name, run.records, run.design, domains, needs, fields, by_psu=by_psu)
+        self.statistic.prepare(self.sample)
+        self.reads = self.statistic.reads | domains.reads
+
+    def tables(self) -> dict[str, Output]:
+        ws, statistic, domains = self.ws, self.statistic, self.sample.domains
+        methods = list(dict.fromkeys(self._chosen() if name == "auto" else name for name in self.estimate.variance))
+        if methods != ["respondents"]:
+            warn_of_bias(self.estimate, self.sample, statistic, self._filling)
+        options = {"job": self.job, "domains": domains, "terms": statistic.terms}
+        order = [*([self.job.period.name] if self.job.period else []), *(expr.name for expr in domains.by)]
+        results, others = {}, {}
+        for method in methods:
+            point = self._point(method)
+            result = self._result(method, point)
+            if len(self.estimate.tables) > 1 and not others:
+                parts = ws.union("covariances", point.covariances)
+                table = ws.table("covariances", "estimation/table:covariances", result=result, parts=parts, **options)
+                others[self.estimate.tables[1]] = Output(table, [*order, "imputation", "term", "other_term"])
+            if self.job.has_copies:
+                result = over_copies(self.sample, result, by_rubin=method == "rubin", is_additive=statistic.is_additive)
+            results[method] = result
+        table = ws.table("estimates", "estimation/table:estimates", results=results, **options)
+        order += [*([statistic.terms.column] if statistic.terms else []), "variance_method"]
+        return {self.estimate.name: Output(table, order), **others}
+
+    def _chosen(self) -> str:
         if self.job.has_copies:
             return "rubin"
-        filling = self._filling(sample, statistic)
-        if not filling:
+        if not self._filling:
             return "naive"
-        reason = obstacle(self.job, statistic, {done.name: cast(Method, done.step) for done in filling})
-        if reason is None:
+        steps = {done.name: cast(Method, done.step) for done in self._filling}
+        if not any(step.moves for step in validity.leading_to(self.job, self.reads).values() if not step.reweights):
+            # Constants and deductions are the same in every replicate, so there is nothing to redo.
+            return "naive" if validity.why_not_adjusted(self.job, self.statistic, steps) else "adjusted"
+        is_measured = any(self.statistic.reads & set(done.targets) for done in self._filling)
+        if is_measured and not validity.why_not_adjusted(self.job, self.statistic, steps):
             return "adjusted"
-        self.ws.warn(f"Estimate {estimate.name}: the naive variance is too small, and no other is valid: {reason}.")
-        return "naive"
+        reason = self._why_not_reimputed()
+        if not reason:
+            return "reimpute"
+        has_donors = self._donations and not validity.why_not_donor_weighted(self.statistic, steps)
+        method = "donor_weighted" if has_donors else "naive"
+        self.sample.warn(
+            f"the {method} variance is too small, but adjusted and reimpute are not valid: {reason}. "
+            "Change that, or use several imputations."
+        )
+        return method
 
-    def _filling(self, sample: Sample, statistic: RatioOfTotals) -> list[StepRecord]:
-        """The steps whose values enter the estimate. A script, which cannot count, takes all that could."""
-        read = {field for expr in statistic.needs for field in expr.reads}
+    def _why_not_reimputed(self) -> str | None:
+        def reason(allows_random: bool) -> str | None:
+            return validity.why_not_reimputed(self.job, self.statistic, self.reads, allows_random=allows_random)
+
+        # A script cannot count the PSUs, so it has a bootstrap only if the spec asks for one.
+        is_settled = self.ws.live or self.run.design.spec.replicates is not None
+        return reason(False) and reason(is_settled and self.run.redoing.scheme.allows_random_steps)
+
+    @cached_property
+    def _filling(self) -> list[StepRecord]:
+        """The steps whose values enter the estimate, if any imputed ones do. A script takes all that could."""
         written = [
-            (done, change.cells, fields)
-            for done in self.history
+            (done, change, fields)
+            for done in self.run.history
             for change in done.changes
-            if change.status == "imputed" and (fields := [field for field in change.fields if field in read])
+            if change.status != "flagged" and (fields := [field for field in change.fields if field in self.reads])
         ]
-        if written and self.ws.live and not any(expr.lags for expr in statistic.needs):
-            counts = self.ws.fetch("estimation/results:entering", written=written, rows=sample.rows)
+        if written and self.ws.live and not any(expr.lags for expr in self.statistic.needs):
+            # An imputed value in `where` matters also where it keeps its record out.
+            where = self.sample.domains.where
+            is_selected = where is not None and any(field.is_target for field in where.reads)
+            rows = self.run.records.own if is_selected else self.sample.rows
+            counts = self.ws.fetch("estimation/results:entering", written=written, rows=rows)
             written = [written[place] for place, count in sorted(counts) if count]
+        if all(change.status != "imputed" for _, change, _ in written):
+            return []
         return list({done.name: done for done, _, _ in written}.values())
 
-    def _result(self, method: str, estimate: Estimate, sample: Sample, statistic: RatioOfTotals) -> Relation:
-        """One row per cell: estimate, variance, df, n, n_imputed and fmi."""
-        if method == "respondents":
-            sample = replace(sample, reported_only=True)
-        point = statistic.point(sample)
-        if method == "adjusted":
-            self._warn_of_adjusted(estimate, sample)
-            moved = shifts(self.scheme, sample, statistic, self._filling(sample, statistic))
-            parts = replicated(self.scheme, sample, statistic, point, moved)
-        elif self.design.spec.replicates:
-            parts = replicated(self.scheme, sample, statistic, point)
-        else:
-            parts = linearised(sample, statistic.scores(sample, point))
-        result = self.ws.table(method, "estimation/results:result", point=point, parts=parts, sizes=sample.sizes)
-        if not self.job.has_copies:
-            return result
-        return over_copies(estimate.name, sample, result, by_rubin=method == "rubin", is_additive=not statistic.bottom)
+    @cached_property
+    def _donations(self) -> list[Relation]:
+        """The donated cells that enter, from the last to the first. The statistic's own, if it has any."""
+        changes = [change for done in self._filling for change in done.changes if "donor_id" in change.extras]
+        own = [change for change in changes if self.statistic.reads & set(change.fields)]
+        reads = self.statistic.reads if own else self.reads
+        return [
+            self.ws.view("donated", "estimation/sample:writing", cells=change.cells, fields=fields)
+            for change in reversed(changes)
+            if (fields := [field for field in change.fields if field in reads])
+        ]
 
-    def _warn_of_adjusted(self, estimate: Estimate, sample: Sample) -> None:
-        domains = sample.domains
-        for expr in (*domains.by, domains.where):
-            if expr and any(field.is_target for field in expr.reads):
-                self.ws.warn(
-                    f"Estimate {estimate.name}: its domains depend on `{expr.name}`, which is imputed. "
-                    "The adjusted variance takes them as fixed."
+    def _point(self, method: str) -> Point:
+        if method == "respondents":
+            return self.statistic.point(replace(self.sample, reported_only=True))
+        if method == "donor_weighted" and self._donations:
+            hosts = self.ws.table("hosts", "estimation/sample:hosts", donations=self._donations)
+            return self.statistic.point(replace(self.sample, hosts=hosts))
+        return self._whole
+
+    @cached_property
+    def _whole(self) -> Point:
+        return self.statistic.point(self.sample)
+
+    def _result(self, method: str, point: Point) -> Relation:
+        """One row per cell: estimate, variance, df, n, n_imputed and what else the table needs."""
+        run, ws = self.run, self.ws
+        is_given = self.statistic.gives_variance and method != "reimpute"
+        replication = run.redoing if method == "reimpute" else None if is_given else self._holding(method)
+        parts = [self._replicated(method, point, replication) if replication else point.linearised()]
+        if run.design.spec.lonely_psu == "center":
+            parts += point.lonely()
+        df = (replication or run.holding).scheme.df if run.design.spec.replicates else None
+        options = {"cells": point.cells, "parts": parts, "sizes": point.sizes, "df": df, "is_given": is_given}
+        result = ws.table(method, "estimation/results:result", **options)
+        if replication:
+            problem = (
+                f"Estimate {self.estimate.name}: some replicates give no estimate, and add nothing to the variance, for"
+            )
+            remedy = "The variance may be too small. Use coarser domains, or brr with a Fay factor."
+            ws.warn_of(Check(self.sample.domains_where(result, "estimation/results:lost"), problem, remedy))
+        return point.finished(result)
+
+    def _holding(self, method: str) -> Replication | None:
+        """The replicates for a method that does not impute again, or None where the variance is linearised."""
+        run, declared = self.run, self.run.design.spec.replicates
+        if not (run.reweights or declared or method in ("adjusted", "donor_weighted")):
+            return None
+        is_refitted = self.estimate.formula and not run.reweights and isinstance(run.holding.scheme, Jackknife)
+        if is_refitted and self.ws.count(run.design.clusters) > _MOST_REFITS:
+            self.sample.warn(
+                f"a jackknife would fit it more than {_MOST_REFITS:,} times, so its variance is linearised."
+            )
+            return None
+        return run.holding
+
+    def _replicated(self, method: str, point: Point, replication: Replication) -> Part:
+        if method == "reimpute":
+            if reason := self._why_not_reimputed():
+                raise SpecError(
+                    f"Estimate {self.estimate.name}: reimpute is not valid here: {reason}. Set one of those."
                 )
-        if self.design.fpc:
-            crowded = self.ws.view("crowded", "estimation/results:crowded", strata=self.design.strata)
-            problem = "The adjusted variance is too small where more than 10% of a stratum is sampled"
-            self.ws.warn_of(Check(crowded, problem, "Leave out design.fpc for a variance that errs on the large side."))
+            if random := [name for name, step in validity.leading_to(self.job, self.reads).items() if step.is_random]:
+                self.sample.warn(
+                    f"reimpute overstates the variance somewhat, since step {random[0]} draws anew in each replicate."
+                )
+            return replication.with_steps_redone(point, is_additive=self.statistic.is_additive)
+        if method == "adjusted":
+            warn_of_adjusted(self.sample, self._filling, self.run.history)
+            moved = shifts(replication, self.sample, self.statistic, self._filling)
+            return cast(Part, point.from_sums(replication.scheme_at(), moved))
+        return replication.with_fixed_values(point)

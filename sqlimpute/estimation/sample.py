@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from sqlimpute.compiler.fields import Expr
+from sqlimpute.compiler.fields import Expr, Field
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.records.state import FILLED, Records
 from sqlimpute.replicates.design import SampleDesign
+from sqlimpute.spec.estimate import Estimate
+from sqlimpute.templates import render
 
-# The columns that name one estimated number. `term` numbers a category or a coefficient, and is otherwise 0.
+# The columns that name one estimated number. `term` numbers a category or a coefficient from 0, and is otherwise 0.
 CELL = ("domain_id", "copy_id", "term")
 
 
@@ -17,23 +19,37 @@ CELL = ("domain_id", "copy_id", "term")
 class Domains:
     by: Sequence[Expr]
     where: Expr | None
-    # domain_id, by_1, by_2..., and period_index and period_value in a panel. Every copy has the same domains.
+    # domain_id, label, by_1, by_2..., and period_index and period_value in a panel. Every copy has the same domains.
     table: Relation
 
     @classmethod
-    def of(cls, records: Records, by: Sequence[Expr], where: Expr | None) -> "Domains":
+    def of(cls, records: Records, estimate: Estimate) -> "Domains":
+        scope = records.job.scope
+        by = [scope.expr(text) for text in estimate.by]
         table = records.ws.table("domains", "estimation/sample:domains", records=records, by=by)
-        return cls(by, where, table)
+        return cls(by, scope.expr(estimate.where) if estimate.where else None, table)
+
+    @property
+    def reads(self) -> set[Field]:
+        return {field for expr in (*self.by, self.where) if expr for field in expr.reads}
 
 
 @dataclass(frozen=True)
 class Sample:
+    # The estimate's name, for messages.
+    name: str
     records: Records
     design: SampleDesign
     domains: Domains
     # The values that a record needs in order to enter.
     needs: Sequence[Expr]
+    # The columns that the statistic reads in the record itself.
+    fields: Sequence[Field]
     reported_only: bool = False
+    # row_id, copy_id and the host_id of the record in whose PSU, and with whose replicate factors, it counts.
+    hosts: Relation | None = None
+    # Whether the variance needs sums for each PSU, and not only for each stratum.
+    by_psu: bool = True
 
     @property
     def ws(self) -> Workspace:
@@ -41,14 +57,23 @@ class Sample:
 
     @cached_property
     def rows(self) -> Relation:
-        """The records that enter, with domain_id, stratum_id, psu_id, `weight` and `is_imputed`."""
-        targets = list(dict.fromkeys(field for need in self.needs for field in need.fields if field.is_target))
-        records = self.design.attach(self.records.current)
-        return self.ws.view(
-            "sample", "estimation/sample:rows", sample=self, records=records, targets=targets, filled=FILLED
-        )
+        """The records that enter, with domain_id, host_id, host_stratum, host_psu, `weight` and `is_imputed`."""
+        options = {
+            "records": self.design.attach(self.records.current),
+            "placed": self.hosts and self.design.attach(self.records.own),
+            "targets": [field for field in self.fields if field.is_target],
+        }
+        return self.ws.view("sample", "estimation/sample:rows", sample=self, filled=FILLED, **options)
 
-    @cached_property
-    def sizes(self) -> Relation:
-        """One row per domain and copy that has records: n, n_imputed and df."""
-        return self.ws.view("sizes", "estimation/sample:sizes", rows=self.rows, strata=self.design.strata)
+    def sizes(self, counts: Relation | None = None) -> Relation:
+        """One row per domain and copy that has records: n, n_imputed, df and kish. Pass `counts` to save a scan."""
+        counts = counts or self.ws.view("counts", "estimation/sample:counts", sample=self)
+        return self.ws.view("sizes", "estimation/sample:sizes", counts=counts, strata=self.design.strata)
+
+    def domains_where(self, cells: Relation, condition: str) -> Relation:
+        """Offenders, as in Check: the domains with a row of `cells` that meets the condition, which names a macro."""
+        options = {"domains": self.domains, "cells": cells, "condition": render(condition)}
+        return self.ws.view("offenders", "estimation/sample:offenders", **options)
+
+    def warn(self, message: str) -> None:
+        self.ws.warn(f"Estimate {self.name}: {message}")

@@ -1,39 +1,96 @@
-"""Totals, means and ratios: the statistics that are one weighted total, or the ratio of two."""
+"""Totals, means, ratios and proportions: the statistics that are one weighted total, or the ratio of two."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 
+from sqlimpute.compiler.affine import is_affine
 from sqlimpute.compiler.fields import Expr
-from sqlimpute.compiler.scope import Scope
-from sqlimpute.compiler.workspace import Relation
-from sqlimpute.estimation.sample import Sample
-from sqlimpute.spec.estimate import Estimate
+from sqlimpute.compiler.workspace import Check, Relation
+from sqlimpute.estimation.sample import CELL, Sample
+from sqlimpute.estimation.statistic import Part, Point, Statistic, Terms
+from sqlimpute.replicates.scheme import PsuScheme, Scheme
+
+MAX_CATEGORIES = 1000
+
+# Gives each of some rows a `term`, a top_value and a bottom_value. It is told the column of their full-sample copy.
+Sides = Callable[[Relation, str], Relation]
 
 
-@dataclass(frozen=True)
-class RatioOfTotals:
-    top: Expr
-    # None for a total.
-    bottom: Expr | None = None
+class Totals(Point):
+    """Its cells have the totals `top` and `bottom` too."""
 
-    @classmethod
-    def of(cls, estimate: Estimate, scope: Scope) -> "RatioOfTotals":
-        if estimate.ratio:
-            return cls(scope.expr(estimate.ratio[0]), scope.expr(estimate.ratio[1]))
-        return cls(scope.expr(estimate.mean), scope.expr(1)) if estimate.mean else cls(scope.expr(estimate.total))
+    def __init__(self, sample: Sample, sides: Sides, *, is_ratio: bool) -> None:
+        self.sample, self.ws, self._sides, self._is_ratio = sample, sample.ws, sides, is_ratio
+        self._rows = sides(sample.rows, "copy_id")
+        self._sums = self.ws.table("sums", "estimation/totals:sums", sides=self._rows, sample=sample)
+        self.cells = self.ws.table("point", "estimation/totals:cells", sums=self._sums, is_ratio=is_ratio)
+        self.sizes = sample.sizes(self._sums)
+        options = {"sums": self._sums, "cells": self.cells, "is_ratio": is_ratio}
+        self._scores = self.ws.view("scores", "estimation/totals:scores", **options)
 
-    @property
-    def needs(self) -> list[Expr]:
-        return [expr for expr in (self.top, self.bottom) if expr and not expr.is_constant]
+    def linearised(self) -> Part:
+        strata = self.sample.design.strata
+        return self.ws.view("linearised", "estimation/linearisation:within", sums=self._scores, strata=strata)
 
-    def measured(self, sample: Sample) -> Relation:
-        """Each record's weighted `top` and `bottom`, in each cell that it enters."""
-        return sample.ws.view("measured", "estimation/totals:measured", rows=sample.rows, statistic=self)
+    def lonely(self) -> list[Part]:
+        strata = self.sample.design.strata
+        return [self.ws.view("lonely", "estimation/linearisation:lonely", scores=self._scores, strata=strata)]
 
-    def point(self, sample: Sample) -> Relation:
-        """One row per cell: its `estimate`, and the totals `top` and `bottom`."""
-        return sample.ws.table("point", "estimation/totals:point", measured=self.measured(sample), statistic=self)
+    def from_sums(self, scheme: Scheme, shifts: Sequence[Relation] = ()) -> Part:
+        """`shifts` are further deltas, from imputed values that move."""
+        ws = self.ws
+        is_summed = isinstance(scheme, PsuScheme) and self.sample.by_psu
+        rows = self._sums if is_summed else ws.view("measured", "estimation/totals:measured", sides=self._rows)
+        deltas = scheme.deltas(rows, CELL, ["top", "bottom"])
+        if shifts:
+            deltas = ws.table("deltas", "estimation/replication:merged", parts=[deltas, *shifts])
+        options = {"deltas": deltas, "point": self.cells, "blocks": scheme.blocks, "is_ratio": self._is_ratio}
+        return ws.view("squares", "estimation/replication:squares", **options)
 
-    def scores(self, sample: Sample, point: Relation) -> Relation:
-        """Each record's linearised `score` in each cell, with its stratum_id and psu_id."""
-        options = {"measured": self.measured(sample), "point": point, "statistic": self}
-        return sample.ws.view("scores", "estimation/totals:scores", **options)
+    def again(self, rows: Relation) -> Relation:
+        sides = self._sides(rows, "original_id")
+        return self.ws.table("again", "estimation/totals:again", sides=sides, is_ratio=self._is_ratio)
+
+
+class RatioOfTotals(Statistic):
+    def __init__(self, top: Expr, bottom: Expr | None = None) -> None:
+        super().__init__([top, bottom])
+        self.top, self.bottom = top, bottom
+        self.is_additive = bottom is None
+        targets = {field.id for field in self.fields if field.is_target}
+        self.is_spread_dependent = any(
+            any(field.is_target for field in expr.fields) and not expr.field and not is_affine(expr, targets)
+            for expr in self.needs
+        )
+
+    def point(self, sample: Sample) -> Totals:
+        def sides(rows: Relation, copy: str) -> Relation:
+            return sample.ws.view("sides", "estimation/totals:sides", rows=rows, top=self.top, bottom=self.bottom)
+
+        return Totals(sample, sides, is_ratio=self.bottom is not None)
+
+
+class Proportion(Statistic):
+    """Each category's share of the weight. One that a domain or a copy lacks has the share 0 there."""
+
+    categories: Relation
+
+    def __init__(self, value: Expr) -> None:
+        super().__init__([value])
+        self.value = value
+
+    def prepare(self, sample: Sample) -> None:
+        ws = sample.ws
+        self.categories = ws.table("categories", "estimation/totals:categories", rows=sample.rows, value=self.value)
+        too_many = ws.view("too_many", "estimation/totals:too_many", categories=self.categories, most=MAX_CATEGORIES)
+        problem = (
+            f"Estimate {sample.name}: a proportion takes {MAX_CATEGORIES:,} categories, but `{self.value.name}` has"
+        )
+        ws.require(Check(too_many, problem, "Group its values, or estimate a mean or a quantile."))
+        self.terms = Terms("category", self.categories, self.value.kind, self.value.field)
+
+    def point(self, sample: Sample) -> Totals:
+        def sides(rows: Relation, copy: str) -> Relation:
+            options = {"rows": rows, "value": self.value, "categories": self.categories}
+            return sample.ws.view("sides", "estimation/totals:category_sides", **options)
+
+        return Totals(sample, sides, is_ratio=True)

@@ -1,0 +1,63 @@
+{% from "estimation/student.sql" import t_quantile %}
+
+{# The least `value` whose share of the weight reaches a level, allowing for the rounding in the running sum. #}
+{% macro least_reaching(level) -%}
+min(case when reached >= least({{ level }}, 1) * whole * (1 - 1e-12) then value end)
+{%- endmacro %}
+
+{# One row per domain, copy and value. #}
+{% macro values(rows, value) %}
+select domain_id, copy_id, value, sum(weight) as weight
+from (select domain_id, copy_id, weight, {{ value.number }} as value from {{ rows }} where weight > 0) as valued
+group by domain_id, copy_id, value
+{% endmacro %}
+
+{# One row per domain and copy. #}
+{% macro quantiles(distribution, share) %}
+select wholes.domain_id, wholes.copy_id, whole, {{ least_reaching(share | literal) }} as quantile_value
+from {{ distribution }} as distribution
+join (select domain_id, copy_id, max(reached) as whole from {{ distribution }} group by domain_id, copy_id) as wholes
+    on wholes.domain_id = distribution.domain_id and wholes.copy_id = distribution.copy_id
+group by wholes.domain_id, wholes.copy_id, whole
+{% endmacro %}
+
+{# Each row with its part in the share that lies at or below the full sample's quantile. #}
+{% macro sides(rows, value, quantiles, copy) %}
+select entered.*, 0 as term, cast({{ value.number }} <= quantile_value as integer) as top_value, 1 as bottom_value
+from {{ rows }} as entered
+join {{ quantiles }} as quantiles on quantiles.domain_id = entered.domain_id and quantiles.copy_id = entered.{{ copy }}
+{% endmacro %}
+
+{% macro estimates(quantiles) %}
+select domain_id, copy_id, 0 as term, quantile_value as estimate from {{ quantiles }}
+{% endmacro %}
+
+{# One row per cell: the share's interval, read back through the distribution (Woodruff 1952). #}
+{% macro woodruff(result, distribution, quantiles, share) %}
+with margins as (
+    select *, t * sqrt(variance) as margin from (select *, {{ t_quantile("df") }} as t from {{ result }}) as shares
+),
+
+bounds as (
+    select
+        margins.domain_id, margins.copy_id, quantile_value,
+        {{ least_reaching("%s - margin" % share | literal) }} as low,
+        {{ least_reaching("%s + margin" % share | literal) }} as high
+    from margins
+    join {{ quantiles }} as quantiles on quantiles.domain_id = margins.domain_id and quantiles.copy_id = margins.copy_id
+    join {{ distribution }} as distribution
+        on distribution.domain_id = margins.domain_id and distribution.copy_id = margins.copy_id
+    group by margins.domain_id, margins.copy_id, quantile_value
+)
+
+select
+    margins.domain_id, margins.copy_id, term,
+    quantile_value as estimate,
+    power((high - low) / 2 / t, 2) as variance,
+    df, n, n_imputed, kish, fmi,
+    power((high - low) / 2 / t, 2) * simple_variance / nullif(variance, 0) as simple_variance,
+    case when t is not null then low end as lower,
+    case when t is not null then high end as upper
+from margins
+join bounds on bounds.domain_id = margins.domain_id and bounds.copy_id = margins.copy_id
+{% endmacro %}

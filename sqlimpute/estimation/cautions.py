@@ -1,0 +1,66 @@
+"""Warnings against the known mistakes in analysing imputed data (Kalton and Kasprzyk 1986, section 3)."""
+
+from collections.abc import Sequence
+from typing import cast
+
+from sqlimpute.compiler.fields import Field
+from sqlimpute.compiler.workspace import Check
+from sqlimpute.estimation.sample import Sample
+from sqlimpute.estimation.statistic import Statistic
+from sqlimpute.estimation.validity import inputs_of
+from sqlimpute.pipeline.method import Method
+from sqlimpute.records.history import StepRecord
+from sqlimpute.spec.estimate import Estimate
+
+
+def warn_of_bias(estimate: Estimate, sample: Sample, statistic: Statistic, filling: Sequence[StepRecord]) -> None:
+    job, formula = sample.records.job, estimate.formula
+    outcome = job.scope.expr(formula.outcome).reads if formula else statistic.reads
+    # A domain that is picked by the record's own key, or by what is estimated, is no relationship to preserve.
+    related = (sample.domains.reads | statistic.reads) - outcome - set(job.identity)
+    for done in filling:
+        step = cast(Method, done.step)
+        filled = {field for change in done.changes if change.status == "imputed" for field in change.fields}
+        if not step.moves or not filled & statistic.reads:
+            continue
+        writes_means = not (step.is_random or step.copies_values or job.has_copies)
+        is_joint = step.copies_values or len(done.served) == 0
+        ignored = related - inputs_of(job, step) - (set(done.targets) if is_joint else set())
+        if ignored and filled & outcome:
+            sample.warn(
+                f"step {done.name} imputed {_named(filled & outcome)} without regard to {_named(ignored)}, so "
+                f"{'its coefficients' if formula else 'differences between its domains'} shrink towards 0. "
+                "Add it to the step's classes or predictors."
+            )
+        if writes_means and statistic.is_spread_dependent:
+            sample.warn(
+                f"step {done.name} writes typical values of {_named(filled & statistic.reads)} with no residual, "
+                "which narrows the distribution and biases this statistic. Use a hot deck, pmm or random residuals."
+            )
+
+
+def warn_of_adjusted(sample: Sample, filling: Sequence[StepRecord], history: Sequence[StepRecord]) -> None:
+    """Says what the adjusted variance leaves out."""
+    ws, job, domains = sample.ws, sample.records.job, sample.domains
+    for expr in (*domains.by, domains.where):
+        if expr and any(field.is_target for field in expr.reads):
+            sample.warn(
+                f"its domains depend on `{expr.name}`, which is imputed. The adjusted variance takes them as fixed."
+            )
+    imputed: set[Field] = set()
+    for done in history:
+        step = cast(Method, done.step)
+        if any(done is other for other in filling) and (inherited := imputed & inputs_of(job, step)):
+            sample.warn(
+                f"step {done.name} reads {_named(inherited)}, which an earlier step imputed. "
+                "The adjusted variance takes those values as fixed; reimpute does not."
+            )
+        imputed |= set(done.targets if step.moves and done.served else ())
+    if sample.design.fpc:
+        crowded = ws.view("crowded", "estimation/results:crowded", strata=sample.design.strata)
+        problem = "The adjusted variance is too small where the fpc shows that more than 10% of a stratum is sampled"
+        ws.warn_of(Check(crowded, problem, "Leave out design.fpc for a variance that errs on the large side."))
+
+
+def _named(fields: set[Field]) -> str:
+    return ", ".join(f"'{field.name}'" for field in sorted(fields, key=lambda field: field.position))

@@ -1,0 +1,41 @@
+"""Quantiles. The variance is taken of the share at or below the quantile, which is smooth where the quantile is not."""
+
+from sqlimpute.compiler.fields import Expr
+from sqlimpute.compiler.running import running
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.estimation.sample import Sample
+from sqlimpute.estimation.statistic import Statistic
+from sqlimpute.estimation.totals import Totals
+
+
+class Quantile(Statistic):
+    def __init__(self, value: Expr, share: float) -> None:
+        super().__init__([value])
+        self.value, self.share = value, share
+
+    def point(self, sample: Sample) -> Totals:
+        return _ShareBelow(sample, self.value, self.share)
+
+
+class _ShareBelow(Totals):
+    def __init__(self, sample: Sample, value: Expr, share: float) -> None:
+        ws = sample.ws
+        values = ws.view("values", "estimation/quantile:values", rows=sample.rows, value=value)
+        summed = running(ws, values, partition=["domain_id", "copy_id"], order=["value"], sums={"reached": "weight"})
+        self._options = {"distribution": ws.stored(summed), "share": share}
+        self._quantiles = ws.table("quantiles", "estimation/quantile:quantiles", **self._options)
+
+        def sides(rows: Relation, copy: str) -> Relation:
+            return ws.view(
+                "sides", "estimation/quantile:sides", rows=rows, value=value, quantiles=self._quantiles, copy=copy
+            )
+
+        super().__init__(sample, sides, is_ratio=True)
+
+    def finished(self, result: Relation) -> Relation:
+        options = {"result": result, "quantiles": self._quantiles, **self._options}
+        return self.ws.table("woodruff", "estimation/quantile:woodruff", **options)
+
+    @property
+    def estimates(self) -> Relation:
+        return self.ws.view("estimates", "estimation/quantile:estimates", quantiles=self._quantiles)

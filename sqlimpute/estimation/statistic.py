@@ -1,0 +1,93 @@
+"""What a statistic must provide, so that every variance method can serve it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sqlimpute.columns import Kind
+from sqlimpute.compiler.fields import Expr, Field
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.estimation.sample import Sample
+from sqlimpute.replicates.scheme import Scheme
+
+# A part of a variance has the cell's columns, `variance`, and the number of replicates `lost` for want of an estimate.
+Part = Relation
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The categories or coefficients of a statistic that has several."""
+
+    # The output's column.
+    column: str
+    # term and label.
+    table: Relation
+    kind: Kind = "text"
+    field: Field | None = None
+
+
+class Point(ABC):
+    """A statistic, computed on one sample."""
+
+    sample: Sample
+    # One row per cell: the `estimate` whose variance is taken, and its `simple_variance`, for the design effect.
+    cells: Relation
+    # As in Sample.sizes.
+    sizes: Relation
+    # Where the terms covary: parts of their covariance, added as those of the variance are asked for.
+    covariances: Sequence[Relation] = ()
+
+    @abstractmethod
+    def linearised(self) -> Part:
+        """The variance without replicates, from the strata that have several PSUs."""
+
+    @abstractmethod
+    def again(self, rows: Relation) -> Relation:
+        """The `estimate` in each cell and `replicate`, from rows with original_id, replicate and replicate_weight."""
+
+    def from_sums(self, scheme: Scheme, shifts: Sequence[Relation] = ()) -> Part | None:
+        """The replicate variance, if it can be had without computing the statistic again in each replicate."""
+        return None
+
+    def from_deviations(self, deviations: Relation) -> Part:
+        """The variance, from each replicate's `deviation` and `coefficient`."""
+        return self.sample.ws.view("squares", "estimation/replication:summed", deviations=deviations)
+
+    def lonely(self) -> list[Part]:
+        """Each lonely PSU's squared distance from the mean of all PSUs."""
+        return []
+
+    def finished(self, result: Relation) -> Relation:
+        """The statistic's result, from that of `cells`."""
+        return result
+
+    @property
+    def estimates(self) -> Relation:
+        """One row per cell: the statistic's `estimate`."""
+        return self.cells
+
+
+class Statistic(ABC):
+    # Whether it is a total, and so 0 where there are no records.
+    is_additive = False
+    # Whether it depends on the spread of the values, and not only on their mean.
+    is_spread_dependent = True
+    # Whether it states its own variance, in place of the design's.
+    gives_variance = False
+    # Set by `prepare`.
+    terms: Terms | None = None
+
+    def __init__(self, needs: Sequence[Expr | None]) -> None:
+        self.needs = [expr for expr in needs if expr and not expr.is_constant]
+        self.fields = list(dict.fromkeys(field for expr in self.needs for field in expr.fields))
+
+    @property
+    def reads(self) -> set[Field]:
+        """Every column that it depends on, in any period."""
+        return set(self.fields).union(*(expr.reads for expr in self.needs))
+
+    def prepare(self, sample: Sample) -> None:  # noqa: B027
+        """Settles the terms on the whole sample, so that every variance method, copy and replicate has the same."""
+
+    @abstractmethod
+    def point(self, sample: Sample) -> Point: ...
