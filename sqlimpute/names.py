@@ -17,6 +17,7 @@ _TABLES = (
     "run",
     "response_rates",
     "replicate_weights",
+    "replicate_scales",
 )
 
 

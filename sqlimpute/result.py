@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _SHOWN_ROWS = 20
 # Tables that are as long as the source, or as its classes.
-_DETAILS = ("data", "audit", "failures", "models", "run", "replicate_weights")
+_DETAILS = ("data", "audit", "failures", "models", "run", "replicate_weights", "replicate_scales")
 
 
 class _UnknownTable(SpecError, KeyError):

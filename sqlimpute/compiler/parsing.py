@@ -1,5 +1,7 @@
 """Parses users' SQL, and refuses whatever is more than it should be."""
 
+import re
+
 import sqlglot
 from sqlglot import exp
 from sqlglot.errors import SqlglotError
@@ -25,11 +27,13 @@ _NOT_SCALAR: dict[type[exp.Expr], str] = {
     exp.Uuid: "a random number, which would not repeat",
 }
 _STATEMENTS = (exp.DDL, exp.DML, exp.Command, exp.Drop, exp.Alter, exp.Set, exp.Pragma, exp.Into)
+# Likely names of columns, which would start a statement if they came first.
+_LEADING_VERB = re.compile(r"\A\s*(call|comment|copy|load|set|show|use)\b(?!\s*\()", re.IGNORECASE)
 
 
 def parse_expression(text: str) -> exp.Expr:
     """One scalar expression in DuckDB's dialect."""
-    tree = _parse_one(text, "a column or a SQL expression")
+    tree = _parse_one(_LEADING_VERB.sub(r'"\1"', text), "a column or a SQL expression")
     if _depth(tree) > MOST_DEPTH:
         raise SpecError(f"`{text[:60]}...` is more than {MOST_DEPTH} operations deep. Simplify it.")
     for node in tree.walk():
@@ -73,9 +77,9 @@ def _parse_one(text: str, wanted: str) -> exp.Expr:
         raise SpecError(f"`{text[:60]}...` is over {MOST_CHARACTERS:,} characters long. Shorten it.")
     try:
         trees = [tree for tree in sqlglot.parse(text, read="duckdb") if tree is not None]
-    except RecursionError:
-        raise SpecError(f"`{text[:60]}...` is nested too deeply. Simplify it.") from None
-    except SqlglotError as error:
+    except (SqlglotError, RecursionError) as error:
+        if "recursion depth" in str(error):
+            raise SpecError(f"`{text[:60]}...` is nested too deeply. Simplify it.") from None
         near = getattr(error, "errors", None)
         detail = f"it goes wrong at `{near[0]['highlight']}`" if near else "a quote or a bracket is left open"
         raise SpecError(f"`{text}` is not {wanted}: {detail}.") from None
