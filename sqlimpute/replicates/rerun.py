@@ -43,6 +43,8 @@ class Batch:
             if step.reweights:
                 run = StepRun(done.name, step, replace(self.holding(done.before), weights=weights))
                 step.apply(run)
+                if weights and weights != self.records.weights:
+                    run.ws.drop(weights)
                 weights = run.records.weights
         return replace(self.holding(history[-1].after), weights=weights) if history else self.records
 
