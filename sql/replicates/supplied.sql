@@ -1,3 +1,4 @@
+{% import "records/read.sql" as read %}
 {% from "records/naming.sql" import record %}
 
 {# One row per source row. #}
@@ -12,6 +13,17 @@ select
     , {{ column.number }} as weight_{{ loop.index }}
 {% endfor %}
 from {{ design.base }}
+{% endmacro %}
+
+{# The same, straight from the source's columns, which the checks have shown to need no cleaning. #}
+{% macro as_given(design, fields) %}
+select
+    {{ read.cleaned(design.job.key[0]) | trim }} as row_id,
+    nullif(cast(source.{{ design.job.weight.name | identifier }} as double), 0) as full_weight
+{% for field in fields %}
+    , cast(source.{{ field.name | identifier }} as double) as weight_{{ loop.index }}
+{% endfor %}
+from {{ design.source }} as source
 {% endmacro %}
 
 {# One row per key, with a column for each measure and replicate. #}

@@ -12,6 +12,7 @@ class SampleDesign:
 
     def __init__(self, records: Records) -> None:
         self.ws, self.job, self.base = records.ws, records.job, records.staged.base
+        self.source = records.staged.source
         self.spec, scope = self.job.spec.design, self.job.scope
         self.stratum_exprs = [scope.expr(text) for text in self.spec.strata]
         self.psu_exprs = [scope.expr(text) for text in self.spec.psu]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from functools import cached_property
 
+from sqlimpute.columns import NUMBER_KINDS
 from sqlimpute.compiler.fields import Expr
 from sqlimpute.compiler.findings import Findings
 from sqlimpute.compiler.workspace import Check, Relation
@@ -74,13 +75,14 @@ class Supplied(Scheme):
         return self.ws.view("blocks", "replicates/scheme:blocks", replicates=self.replicates)
 
     def deltas(self, rows: Relation, keys: Sequence[str], measures: Sequence[str]) -> Relation:
+        replicates = self.replicates
         size, parts = max(_SUMS_AT_ONCE // len(measures), 1), []
         for first in range(0, len(self.columns), size):
             numbers = range(first + 1, min(first + size, len(self.columns)) + 1)
             options = {"keys": keys, "measures": measures, "numbers": numbers}
             inputs = {"rows": rows, "given": self._given, "job": self.design.job}
             sums = self.ws.table("sums", "replicates/supplied:sums", **inputs, **options)
-            inputs = {"sums": sums, "replicates": self.replicates}
+            inputs = {"sums": sums, "replicates": replicates}
             parts.append(self.ws.table("deltas", "replicates/supplied:deltas", **inputs, **options))
         return self.ws.union("deltas", parts)
 
@@ -90,6 +92,12 @@ class Supplied(Scheme):
 
     @cached_property
     def _given(self) -> Relation:
+        job, fields = self.design.job, [column.field for column in self.columns]
+        weight = job.weight and job.weight.field
+        is_plain = all(field and field.column.kind in NUMBER_KINDS for field in (weight, *fields))
+        # DuckDB takes half a second to plan a join with 80 cleaned columns.
+        if is_plain and self.ws.dialect.name == "duckdb" and job.key_is_row_id and not job.implicate:
+            return self.ws.view("given", "replicates/supplied:as_given", design=self.design, fields=fields)
         return self.ws.view("given", "replicates/supplied:given", design=self.design, columns=self.columns)
 
     def _check(self) -> None:
