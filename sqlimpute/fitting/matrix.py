@@ -1,5 +1,6 @@
 """A model's design matrix, which stays in the database, and the sums that are taken over it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -99,7 +100,7 @@ class Matrix:
         columns: dict[str, Array] = {}
         for name, array in arrays.items():
             columns |= {name: array} if array.ndim == 1 else {f"{name}_{j}": part for j, part in enumerate(array.T)}
-        cells = [np.where(np.isfinite(column), column, None).tolist() for column in columns.values()]
+        cells = [[value if math.isfinite(value) else None for value in column.tolist()] for column in columns.values()]
         types = {"fit_id": "bigint", **dict.fromkeys(columns, "double")}
         return self.ws.values("fitted", types, zip(self.ids, *cells, strict=True))
 

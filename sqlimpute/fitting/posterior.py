@@ -30,7 +30,8 @@ class Draws:
     def uniform(self, name: str, *shape: int) -> Array:
         size = 8 * int(np.prod(shape))
         digests = b"".join(hashlib.shake_128(f"{key}{name}".encode()).digest(size) for key in self._keys)
-        return ((np.frombuffer(digests, "<u8") >> np.uint64(12)) + 0.5).reshape(len(self._keys), *shape) / 2.0**52
+        bits = np.frombuffer(digests, "<u8") >> np.uint64(12)
+        return np.reshape((bits + 0.5) / 2.0**52, (len(self._keys), *shape))
 
     def normal(self, name: str, *shape: int) -> Array:
         from scipy.special import ndtri

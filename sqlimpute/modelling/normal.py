@@ -4,6 +4,7 @@ import numpy as np
 
 from sqlimpute.compiler.fields import Expr
 from sqlimpute.compiler.workspace import Relation
+from sqlimpute.errors import DataError
 from sqlimpute.fitting.em import MAX_ROUNDS, NormalModel, coefficient_covariance, drawn_model, em
 from sqlimpute.fitting.matrix import Array, Matrix
 from sqlimpute.fitting.patterns import Patterns, pattern_of, pattern_sums, unpacked
@@ -16,6 +17,9 @@ from sqlimpute.modelling.redraws import until_accepted
 from sqlimpute.pipeline.lottery import Line
 from sqlimpute.pipeline.pool import Pool, Proposal
 from sqlimpute.templates import render
+
+# Each pattern of gaps has a matrix of sums in memory. These many numbers take 160 MB, and EM a few times that.
+_MAX_SUMS = 20_000_000
 
 
 class NormalFits(ClassFits):
@@ -32,11 +36,12 @@ class NormalFits(ClassFits):
         matrix = self.matrix
         parts = [render(f"modelling/joint:{part}", j=j) for j in self.targets for part in ("count", "value")]
         counts, totals = matrix.sums(parts).reshape(len(matrix), len(self.targets), 2).transpose(2, 0, 1)
-        self.usable = (counts >= pool.step.min_donors).all(axis=1)
+        self.usable: Array = counts.min(axis=1) >= pool.step.min_donors
         self.centres = totals / np.maximum(counts, 1)
         self._centres = matrix.relation(centre=self.centres)
         self.outcomes = [f"y_{j}" for j in self.targets]
         self.teachers = self._centred(matrix.rows, "taught")
+        self._refuse_too_many_patterns()
         ids, seen, sums = pattern_sums(ws, self.teachers, "fit_id", matrix.columns, self.outcomes, "fit_weight")
         owner = matrix.places(ids)
         # Weights are scaled to sum to Kish's effective number of records.
@@ -84,6 +89,16 @@ class NormalFits(ClassFits):
             return draw(rows, ws.view("picks", "modelling/joint:picks", **parts))
 
         return until_accepted(pool, recipients, draw_with_donor, ["donor_id"])
+
+    def _refuse_too_many_patterns(self) -> None:
+        limit = _MAX_SUMS // (len(self.matrix.columns) + len(self.targets)) ** 2
+        if np.minimum(self.matrix.counts, 2.0 ** len(self.targets)).sum() > limit:
+            found = self.ws.count(self.ws.view("patterns", "modelling/normal:patterns", rows=self.teachers))
+            if found > limit:
+                raise DataError(
+                    f"Step {self.pool.run.name}: its classes and copies have {found:,} patterns of gaps, and a model "
+                    f"of this size can hold {limit:,}. Use fewer targets or classes, or the chained method."
+                )
 
     def _centred(self, rows: Relation, source: str) -> Relation:
         values = {f"y_{j}": render("modelling/normal:centred", source=source, j=j) for j in self.targets}

@@ -18,9 +18,7 @@ MAX_TERMS = 40
 def coefficient_movement(model: LinearModel, scheme: Scheme, multiplier: str) -> Movement:
     """`multiplier` is SQL over a recipient's columns."""
     ws, matrix, pool = model.ws, model.matrix, model.pool
-    columns = [
-        column for column, is_unused in zip(matrix.columns, model.fit.aliased.all(axis=0), strict=True) if not is_unused
-    ]
+    columns = [column for place, column in enumerate(matrix.columns) if not model.fit.aliased[:, place].all()]
     columns = columns or matrix.columns[:1]
     if len(columns) > MAX_TERMS:
         raise DataError(

@@ -5,6 +5,9 @@ import pytest
 from normal_likelihood import COLUMNS, incomplete, maximum
 from support import NA, assert_close, records
 
+import sqlimpute
+from sqlimpute.modelling import normal
+
 
 def step(**options):
     return [{"method": "multivariate_normal", "impute": COLUMNS, **options}]
@@ -94,6 +97,12 @@ def test_no_rows_and_no_values(run, residual):
     frame = records(a=[NA, NA], b=[1, NA], c=[NA, 2])
     assert run(frame, imputations=2, steps=step(residual=residual)).events().empty
     assert run(frame.head(0), imputations=2, steps=step(residual=residual))["data"].empty
+
+
+def test_too_many_patterns_are_refused_before_they_are_fetched(run_here, monkeypatch):
+    monkeypatch.setattr(normal, "_MAX_SUMS", 16 * 3)
+    with pytest.raises(sqlimpute.DataError, match=r"patterns of gaps.*can hold 3\. .*chained"):
+        run_here(incomplete(), steps=step())
 
 
 @pytest.mark.spark
