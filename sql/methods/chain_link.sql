@@ -1,0 +1,61 @@
+{% import "panel/roll.sql" as rolling %}
+
+{# One row per period that has gaps: how many of them follow another. #}
+{% macro periods(gaps) %}select period_index, count(follows) from {{ gaps }} group by period_index{% endmacro %}
+
+{# One row per gap of these periods, with its unit's last value, which the `earlier` round may have written. #}
+{% macro started(gaps, columns, links, periods, earlier, field) %}
+select
+    {{ sql.each(columns, "gaps") }}weight,
+    auxiliary,
+    no_link,
+{% for level in range(links.level_count) %}
+    link_{{ level }},
+    link_id_{{ level }},
+{% endfor %}
+    cast({{ "coalesce(start_value, earlier.%s_written)" % field.id if earlier else "start_value" }} as double) as started
+from {{ gaps }} as gaps
+{% if earlier %}
+left join {{ earlier }} as earlier on earlier.row_id = gaps.follows and earlier.copy_id = gaps.copy_id
+{% endif %}
+where {{ "gaps.period_index in (%s)" % periods | map("literal") | join(", ") if periods else "false" }}
+{% endmacro %}
+
+{# Each gap, with the value per unit of its auxiliary at the first level that gives one. Both sums are over the
+   class's nonrespondents that have a last value. #}
+{% macro rates(started, levels) %}
+select
+    gaps.*,
+    cast(null as bigint) as follows,
+    case {% for level in levels %}when rate_{{ level }} is not null then rate_{{ level }} {% endfor %}end as rate,
+    case {% for level in levels %}when rate_{{ level }} is not null then link_id_{{ level }} {% endfor %}end as link_id,
+    case {% for level in levels %}when rate_{{ level }} is not null then {{ level }} {% endfor %}end as level
+from {{ started }} as gaps
+{% for level in levels %}
+left join (
+    select
+        link_id_{{ level }} as rate_id_{{ level }},
+        min(link_{{ level }}) * {{ sql.ratio("sum(weight * started)", "sum(weight * auxiliary)", "sum(weight * abs(auxiliary))") }} as rate_{{ level }}
+    from {{ started }}
+    where started is not null
+    group by link_id_{{ level }}
+) as rates_{{ level }} on rate_id_{{ level }} = link_id_{{ level }}
+{% endfor %}
+{% endmacro %}
+
+{# One row per gap of the round. #}
+{% macro rolled(roll, gaps) %}
+{% set no_rate = "the nonrespondents of its class have no last value, or their auxiliary sums to zero" | literal %}
+{{ rolling.rolled(
+    roll,
+    gaps,
+    columns=["rate", "auxiliary", "link_id", "level", "no_link"],
+    inherited={},
+    stages=[{roll.fields[0].proposed: "gap.rate * gap.auxiliary"}],
+    keep={
+        "level": "gap.level",
+        "link_id": "gap.link_id",
+        "obstacle": "case when gap.rate is null then coalesce(gap.no_link, %s) end" % no_rate,
+    },
+) }}
+{% endmacro %}

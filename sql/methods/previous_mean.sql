@@ -1,0 +1,23 @@
+{% import "panel/roll.sql" as rolling %}
+
+{# One row per donor. A mean is a link whose denominator is the sum of the weights. #}
+{% macro donors(pool) %}
+select *, cast({{ pool.field.id }} as double) as top, cast(1 as double) as bottom from {{ pool.everyone }} where is_donor
+{% endmacro %}
+
+{# Each record. No gap waits for another. #}
+{% macro gaps(pool, columns) %}
+select {{ sql.each(columns) }}is_recipient, cast(null as bigint) as follows from {{ pool.everyone }}
+{% endmacro %}
+
+{# One row per gap. #}
+{% macro rolled(roll, gaps) %}
+{{ rolling.rolled(
+    roll,
+    gaps,
+    columns=["link", "link_id", "level", "no_link"],
+    inherited={},
+    stages=[{roll.fields[0].proposed: "gap.link"}],
+    keep={"level": "gap.level", "link_id": "gap.link_id", "obstacle": "gap.no_link"},
+) }}
+{% endmacro %}

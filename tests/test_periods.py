@@ -1,0 +1,101 @@
+import datetime
+
+import pandas as pd
+import pytest
+from panels import filled, panel, random_panel
+from support import NA, assert_close
+
+import sqlimpute
+
+CARRY = {"method": "value", "impute": "y", "value": "previous(y)"}
+DAYS = [datetime.date(2023, 12, 31), datetime.date(2024, 1, 1), datetime.date(2024, 7, 15)]
+
+
+def series(periods):
+    return pd.DataFrame({"id": "a", "t": periods, "y": [5.0] + [NA] * (len(periods) - 1), "x": range(len(periods))})
+
+
+@pytest.mark.parametrize(
+    ("unit", "periods"),
+    [
+        (None, [-1, 0, 2]),
+        (None, [1.0, 2.0, 4.0]),
+        (None, ["9", "10", "12"]),
+        ("month", [202312, 202401, 202403]),
+        ("month", ["2023-12", "2024M1", "202403"]),
+        ("month", ["2023-12-31", "2024-01-01", "2024-03-01"]),
+        ("month", DAYS),
+        ("month", pd.to_datetime(DAYS)),
+        ("quarter", [20234, 20241, 20243]),
+        ("quarter", ["2023Q4", "2024-q1", "20243"]),
+        ("quarter", DAYS),
+        ("year", [2023, 2024, 2026]),
+        ("year", [*DAYS[:2], datetime.date(2026, 1, 1)]),
+    ],
+    ids=str,
+)
+def test_neighbours_are_found_and_a_hole_is_none(run, unit, periods):
+    out = run(series(periods), period={"column": "t", "unit": unit}, steps=[CARRY | {"value": "previous(x) + 7"}])
+    assert out["data"].sort_values("x").y.fillna(-1).tolist() == [5, 7, -1]
+
+
+@pytest.mark.parametrize(
+    ("unit", "periods", "words"),
+    [
+        ("month", [202401, 202413], "cannot be read: id=a, t=202413"),
+        ("quarter", ["2024Q1", "2024Q5"], "cannot be read: id=a, t=2024Q5"),
+        (None, ["1", "2024-01"], "cannot be read: id=a, t=2024-01"),
+        (None, [1, 1.5], "cannot be read: id=a, t=1.5"),
+        (None, [3, 3], "repeated: id=a, t=3"),
+        ("month", ["2024-01-01", "2024-01-31"], "repeated: id=a, t=2024-01-01"),
+        (None, [1, NA], "never be missing"),
+    ],
+)
+def test_a_bad_period_is_named(run, unit, periods, words):
+    with pytest.raises(sqlimpute.DataError, match=words):
+        run(series(periods), period={"column": "t", "unit": unit})
+
+
+@pytest.mark.parametrize(
+    ("expression", "expected"),
+    [
+        ("previous(x, 2) + next(x)", lambda at: at(-2) + at(1)),
+        ("previous(x * next(x))", lambda at: at(-1) * at(0)),
+        ("previous(coalesce(x, 0) + 1)", lambda at: at(-1) + 1),
+    ],
+)
+def test_lags_equal_a_look_up(run, expression, expected):
+    frame = random_panel(1, units=6, absent=0.25).assign(y=NA)
+    known = frame.set_index(["id", "t"]).x
+    out = run(frame, period="t", steps=[CARRY | {"value": expression}])
+    assert_close(out.numbers("y"), expected(lambda k: known.reindex(zip(frame.id, frame.t + k, strict=True)).values))
+
+
+def test_a_lag_sees_what_earlier_steps_wrote(run):
+    out = run(panel(a=[1, NA, NA, NA], b=[NA, 2, NA, None]), period="t", steps=[CARRY, CARRY])
+    assert filled(out) == {("a", 2): 1, ("a", 3): 1, ("b", 3): 2}
+
+
+def test_an_edit_may_read_the_last_period(run):
+    out = run(panel(a=[1, 5, 6], b=[4, None, 90]), period="t", edits={"steady": "y <= 2 * previous(y)"})
+    assert out["failures"][["id", "t"]].values.tolist() == [["a", 2]]
+
+
+def test_classes_and_estimates_lie_within_a_period(run):
+    frame = panel(a=[1, 10], b=[3, 30], c=[NA, NA])
+    out = run(frame, period="t", steps=[{"method": "mean", "impute": "y"}], estimates=[{"name": "e", "total": "y"}])
+    assert filled(out) == {("c", 1): 2, ("c", 2): 20}
+    assert out.estimate()[["t", "estimate"]].values.tolist() == [[1, 6], [2, 60]]
+
+
+@pytest.mark.parametrize(
+    ("spec", "words"),
+    [
+        ({"steps": [CARRY]}, "needs a panel"),
+        ({"period": "x", "steps": [CARRY | {"value": "next(y, 0)"}]}, "positive whole number"),
+        ({"period": "t"}, "unit: month"),
+    ],
+)
+def test_mistakes_are_named(run_here, spec, words):
+    with pytest.raises(sqlimpute.SpecError, match=words):
+        run_here(series(DAYS), **spec)
