@@ -25,7 +25,7 @@ def series(periods):
         ("month", ["2023-12", "2024M1", "202403"]),
         ("month", ["2023-12-31", "2024-01-01", "2024-03-01"]),
         ("month", DAYS),
-        ("month", pd.to_datetime(DAYS)),
+        ("month", list(pd.to_datetime(DAYS).as_unit("us"))),
         ("quarter", [20234, 20241, 20243]),
         ("quarter", ["2023Q4", "2024-q1", "20243"]),
         ("quarter", DAYS),
