@@ -95,12 +95,15 @@ from {{ records }} as records
 join {{ deduced }} as deduced on {{ sql.same_record("deduced", "records") }}
 {% endmacro %}
 
-{# One row per record with a gap: why `field` would be left missing. #}
-{% macro passed_over(records, reasons, deduced, field) %}
+{# One row per gap in `field`: why it would be left missing. #}
+{% macro passed_over(records, where, reasons, deduced, field) %}
 select
     records.row_id,
     records.copy_id,
     coalesce(
+{% if where %}
+        case when not coalesce({{ where.on("records") }}, false) then '`where` leaves it out' end,
+{% endif %}
 {% for _ in reasons %}
         reasons_{{ loop.index }}.reason,
 {% endfor %}
@@ -120,4 +123,5 @@ left join (
 {% if deduced %}
 left join {{ deduced }} as deduced on {{ sql.same_record("deduced", "records") }}
 {% endif %}
+where records.{{ field.id }} is null
 {% endmacro %}

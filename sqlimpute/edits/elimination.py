@@ -71,7 +71,7 @@ def _resolved(clauses: Sequence[Clause], variable: int, domain: int) -> list[Cla
 
 
 def _combined(clauses: Sequence[Clause], variables: int) -> list[Clause]:
-    """Fourier-Motzkin. By Kohler's rule, a sum of more than k + 1 inequalities that cancels k variables is redundant."""
+    """Fourier-Motzkin. By Kohler's rule, a sum of over k + 1 inequalities that cancels k variables is redundant."""
     origins = {
         c: _Origin(1 << i, c.variables) for i, c in enumerate(clauses) if c.single and c.single.relation != EQUAL
     }

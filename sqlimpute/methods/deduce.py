@@ -90,7 +90,8 @@ class Deduce(FromEdits, Writes):
             run.record.passed_over[variable.field] = ws.view(
                 "passed_over",
                 "methods/deduce:passed_over",
-                records=screening.records,
+                records=records.current,
+                where=where,
                 reasons=reasons,
                 deduced=proposals if variable in (*discrete, *continuous) else None,
                 field=variable.field,
