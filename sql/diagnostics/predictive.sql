@@ -73,20 +73,22 @@ left join counted on counted.copy_id = totals.copy_id and counted.measure = cate
 {% endmacro %}
 
 {# One row per estimated number: the copies that have it, its two means, the variance of the difference, and the share imputed. #}
-{% macro compared(completed, replicated, name) %}
+{% macro compared(completed, replicated, name, is_share) %}
+{# A category that was never replicated has the share 0. #}
+{% set theirs = "coalesce(replicated.estimate, 0)" if is_share else "replicated.estimate" %}
 select
     {{ name | literal if name else "completed.statistic" }} as statistic,
     completed.domain,
     completed.term,
     count(*) as copies,
     avg(completed.estimate) as completed,
-    avg(replicated.estimate) as replicated,
-    var_samp(replicated.estimate - completed.estimate) as variance,
+    avg({{ theirs }}) as replicated,
+    var_samp({{ theirs }} - completed.estimate) as variance,
     cast(sum(completed.n_imputed) as double) / nullif(sum(completed.n), 0) as share
 from {{ completed }} as completed
-join {{ replicated }} as replicated
+left join {{ replicated }} as replicated
     on replicated.copy_id = completed.copy_id
     and {{ sql.same("replicated", "completed", ["domain", "term"] + ([] if name else ["statistic"])) }}
-where completed.estimate is not null and replicated.estimate is not null
+where completed.estimate is not null and {{ theirs }} is not null
 group by {{ "completed.statistic, " if not name }}completed.domain, completed.term
 {% endmacro %}

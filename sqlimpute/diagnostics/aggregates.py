@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 from sqlimpute.compiler.fields import Field
 from sqlimpute.compiler.workspace import Relation
@@ -38,10 +39,7 @@ def _binned(records: Records, cells: Relation, field: Field) -> Relation:
     width = width if fractions else float(math.ceil(width))
     first, last = math.floor(low / width), math.floor(high / width)
     edges = [float(f"{place * width:.12g}") for place in range(first, last + 2)]
-    labels = [
-        f"{a:,.12g}" if width == 1 and not fractions else f"{a:,.12g} to <{b:,.12g}"
-        for a, b in zip(edges, edges[1:], strict=False)
-    ]
+    labels = [f"{a:,.12g}" if width == 1 and not fractions else f"{a:,.12g} to <{b:,.12g}" for a, b in pairwise(edges)]
     if least < edges[0]:
         labels[0] = f"<{edges[1]:,.12g}"
     if most >= edges[-1]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from sqlimpute.compiler.fields import Field
 from sqlimpute.errors import SpecError, suggest
@@ -15,8 +15,6 @@ from sqlimpute.result import Result
 from sqlimpute.session import Session
 from sqlimpute.spec.loading import Document, SpecLike, load
 from sqlimpute.spec.models import Require
-
-T = TypeVar("T")
 
 MAX_COPIES = 1000
 
@@ -29,11 +27,11 @@ def unpublished(spec: SpecLike | Document, **changes: Any) -> Document:
     return replace(document, spec=document.spec.model_copy(update={"output": None, "require": Require(), **changes}))
 
 
-def listed(value: T | Iterable[T] | None) -> list[T]:
+def listed(value: object) -> list[Any]:
     """As in a spec, one item may stand for a list."""
     if value is None:
         return []
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]  # type: ignore[list-item]
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 @contextmanager
@@ -61,6 +59,10 @@ def hideable(job: Job, names: Iterable[str]) -> list[Field]:
         if not field.is_target:
             raise SpecError(f"no step imputes '{field.name}'. {suggest('', (f.name for f in job.scope.targets))}")
     return fields or job.scope.targets
+
+
+def has_mean(field: Field) -> bool:
+    return (field.is_number and not field.is_category) or field.kind == "boolean"
 
 
 def check_new(path: Path, *, overwrite: bool) -> None:

@@ -1,15 +1,14 @@
 """Hides reported values, imputes them again, and measures the damage (Williams and Folsom, section 4)."""
 
 import logging
-import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from sqlimpute.compiler.fields import Field
 from sqlimpute.compiler.workspace import Relation, Workspace
-from sqlimpute.diagnostics.common import MAX_COPIES, argument, check_count, hideable, listed, unpublished
+from sqlimpute.diagnostics.common import MAX_COPIES, argument, check_count, has_mean, hideable, listed, unpublished
 from sqlimpute.diagnostics.hiding import AS_REPORTED, Mechanism, blanked, copies_table
 from sqlimpute.errors import DataError, SpecError
 from sqlimpute.estimation.estimator import Estimator
@@ -23,6 +22,7 @@ from sqlimpute.result import Result
 from sqlimpute.session import Session, open_session
 from sqlimpute.spec.estimate import Estimate
 from sqlimpute.spec.loading import Document, SpecLike
+from sqlimpute.spec.models import Spec
 
 log = logging.getLogger("sqlimpute")
 
@@ -98,12 +98,9 @@ def _joined(ws: Workspace, relations: Sequence[Relation]) -> Relation:
 
 
 def _labelled(specs: Any) -> dict[str, Document]:
-    if isinstance(specs, Mapping) and "source" not in specs and specs:
-        if all(
-            isinstance(spec, Mapping | os.PathLike | str | Document) or hasattr(spec, "steps")
-            for spec in specs.values()
-        ):
-            return {str(label): unpublished(spec) for label, spec in specs.items()}
+    if isinstance(specs, Mapping) and not set(specs) & set(Spec.model_fields):
+        labelled = {str(label): unpublished(spec) for label, spec in specs.items()}
+        return labelled or _labelled([])
     given = list(specs) if isinstance(specs, list | tuple) else [specs]
     if not given:
         raise SpecError("Give at least one spec to evaluate.")
@@ -225,7 +222,7 @@ class _Study:
 
 
 def _default_estimate(field: Field) -> Estimate:
-    statistic = "mean" if (field.is_number and not field.is_category) or field.kind == "boolean" else "proportion"
+    statistic = "mean" if has_mean(field) else "proportion"
     # The name is only a label here, so it need not pass as a file's.
     return Estimate.model_validate({"name": statistic, statistic: field.name}).model_copy(
         update={"name": f"{statistic} of {field.name}"}

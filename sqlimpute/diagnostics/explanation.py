@@ -21,7 +21,9 @@ from sqlimpute.spec.loading import Document, SpecLike
 
 _COLUMNS = {"position": "integer", **dict.fromkeys(("variable", "value", "step", "event", "explanation"), "varchar")}
 # Options that choose records, where the others give a step its inputs.
-_SELECTORS = ("impute", "by", "collapse", "where", "donors", "order", "transform_by", "pair")
+_SELECTORS = ("by", "collapse", "where", "donors", "order", "transform_by", "pair")
+# Methods whose targets predict each other.
+_JOINT_MODELS = ("chained", "multivariate_normal")
 _SHOWN_TERMS = 30
 
 # variable, step, event, explanation
@@ -122,7 +124,8 @@ class _Story:
         return self.ws.fetch(f"diagnostics/explanation:{macro}", one=self.one, **options)
 
     def _inputs(self, done: StepRecord) -> list[Expr]:
-        texts = [text for place, text in references(done.step) if place[0] not in _SELECTORS]
+        unread = _SELECTORS if done.step.method in _JOINT_MODELS else (*_SELECTORS, "impute")
+        texts = [text for place, text in references(done.step) if place[0] not in unread]
         exprs = (self.job.scope.expr(text) for text in texts)
         return [expr for expr in dict.fromkeys(exprs) if not expr.is_constant]
 
@@ -144,11 +147,11 @@ class _Story:
             events = self._events(done, field)
             for status, *details in events:
                 yield name, done.name, status, self._event(position, done, field, status, *details)
-            if not events and self.states[position][cell] is None and field in done.passed_over:
-                if applies(position + 1) != "false":
-                    reasons = self._fetch("reason", passed_over=done.passed_over[field])
-                    reason = reasons[0][0] if reasons else "it found no value"
-                    yield name, done.name, "passed_over", f"Step {done.name} passed it over: {reason}."
+            was_gap = self.states[position][cell] is None and applies(position + 1) != "false"
+            if was_gap and not events and field in done.passed_over:
+                reasons = self._fetch("reason", passed_over=done.passed_over[field])
+                reason = reasons[0][0] if reasons else "it found no value"
+                yield name, done.name, "passed_over", f"Step {done.name} passed it over: {reason}."
         rule = field.applies.text if field.applies else ""
         if applies(-1) == "false":
             yield name, None, "skipped", f"It does not apply, since `{rule}` is false, so it enters no estimate."

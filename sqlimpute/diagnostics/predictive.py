@@ -2,13 +2,12 @@
 
 import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from sqlimpute.compiler.fields import Field
-from sqlimpute.compiler.workspace import Relation
-from sqlimpute.diagnostics.common import MAX_COPIES, argument, check_count, hideable, listed, unpublished
+from sqlimpute.diagnostics.common import MAX_COPIES, argument, check_count, has_mean, hideable, listed, unpublished
 from sqlimpute.diagnostics.hiding import blanked, copies_table, streams_table
 from sqlimpute.errors import SpecError
 from sqlimpute.estimation.estimator import Estimator
@@ -72,10 +71,8 @@ def ppc(
         for field in fields:
             log.info("Replicating %s", field.name)
             replicated = _replicated(start, completed, field, copies, folds)
-            pairs = zip(_statistics(completed, field), _statistics(replicated, field), strict=True)
-            for (name, ours), (_, theirs) in pairs:
-                options = {"completed": ours, "replicated": theirs, "name": name}
-                rows += [_judged(field.name, *row) for row in ws.fetch("diagnostics/predictive:compared", **options)]
+            for relations in _statistics(completed, replicated, field):
+                rows += [_judged(field.name, *row) for row in ws.fetch("diagnostics/predictive:compared", **relations)]
         checks = ws.table("checks", "compiler/basics:everything", relation=ws.values("checks", _COLUMNS, rows))
         return session.result({"checks": Output(checks, ["variable", "statistic", "domain", "term"])})
 
@@ -108,18 +105,17 @@ def _replicated(start: Records, completed: Records, field: Field, copies: int, f
     return replicated
 
 
-def _statistics(records: Records, field: Field) -> list[tuple[str | None, Relation]]:
-    """Relations as Estimator.by_copy gives them, each with its name. One with no name has a column `statistic`."""
-    is_measured = (field.is_number and not field.is_category) or field.kind == "boolean"
-    own = records.ws.view(
-        "described",
-        f"diagnostics/predictive:{'moments' if is_measured else 'shares'}",
-        records=records.current,
-        value=records.job.scope.expr(field.name),
-        filled=FILLED,
-    )
-    estimator, job = Estimator(records, []), records.job
-    return [(None, own), *((e.name, estimator.by_copy(e)) for e in job.spec.estimates if _may_read(job, e, field))]
+def _statistics(completed: Records, replicated: Records, field: Field) -> Iterator[dict[str, Any]]:
+    """Each statistic's values by copy in both data sets. One with no `name` has a column `statistic`."""
+    ws, job, sides = completed.ws, completed.job, {"completed": completed, "replicated": replicated}
+    template = f"diagnostics/predictive:{'moments' if has_mean(field) else 'shares'}"
+    options = {"value": job.scope.expr(field.name), "filled": FILLED}
+    own = {side: ws.view("described", template, records=records.current, **options) for side, records in sides.items()}
+    yield {"name": None, "is_share": not has_mean(field), **own}
+    estimators = {side: Estimator(records, []) for side, records in sides.items()}
+    for estimate in (estimate for estimate in job.spec.estimates if _may_read(job, estimate, field)):
+        points = {side: estimator.by_copy(estimate) for side, estimator in estimators.items()}
+        yield {"name": estimate.name, "is_share": getattr(estimate, "proportion", None) is not None, **points}
 
 
 def _may_read(job: Job, estimate: Estimate, field: Field) -> bool:

@@ -1,4 +1,4 @@
-"""Ranks variables as imputation classes (Williams and Folsom, section 3), and areas against covariates (Chiu et al.)."""
+"""Ranks variables as classes (Williams and Folsom, section 3), and areas against covariates (Chiu et al.)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,8 +1,8 @@
 """Summarises each column of a source, and spots the values that probably mean no answer."""
 
+import dataclasses
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from sqlimpute.compiler.fields import Field
@@ -28,7 +28,7 @@ def batches(items: Sequence[T]) -> Iterator[Sequence[T]]:
     return (items[start : start + _COLUMNS_PER_STATEMENT] for start in range(0, len(items), _COLUMNS_PER_STATEMENT))
 
 
-@dataclass
+@dataclasses.dataclass
 class Summary:
     field: Field
     # Records with no value, not counting `codes`.
@@ -42,7 +42,7 @@ class Summary:
     # Text whose values all spell numbers.
     is_numeric_text: bool = False
     # Each likely missing code, and the records that have it.
-    codes: dict[Any, int] = field(default_factory=dict)
+    codes: dict[Any, int] = dataclasses.field(default_factory=dict)
 
     @property
     def missing(self) -> int:
