@@ -1,0 +1,40 @@
+{% from "fitting/matrix.sql" import once %}
+
+{# A predictor that has no value yet stands at its centre. #}
+{% macro filled(terms) %}{% for name, value in terms.items() %}, coalesce({{ value }}, 0) as {{ name }}{% endfor %}{% endmacro %}
+
+{# b_0 + b_1 * x..., from the coefficient `name`_`first` on. #}
+{% macro linear_predictor(name, columns, first=0) %}
+({{ name }}_{{ first }}{% for column in columns %} + {{ name }}_{{ first + loop.index }} * {{ column }}{% endfor %})
+{% endmacro %}
+
+{# One row per donor, with its terms and outcomes. #}
+{% macro design(rows, field, terms, outcomes, among) %}
+select *{{ filled(terms) }}{{ filled(outcomes) }}
+from {{ rows }}
+where {{ field.id }}_role = 1 and {{ field.may_apply }} and {{ among }}
+{% endmacro %}
+
+{# One row per record and copy whose cell is to be drawn. #}
+{% macro recipients(rows, field) %}
+select * from {{ rows }} where {{ field.id }}_role >= 2{{ " and " ~ field.applies.sql if field.applies }}
+{% endmacro %}
+
+{# One row per donor and fit. A complete record is held once, and joins its class's fit in every copy. #}
+{% macro fitted_donors(designs, fits, values, columns, ws) %}
+{% for design, has_copies in designs.items() %}
+select {{ sql.each(columns) }}fit_id, row_id, weight{% for name, value in values.items() %}, {{ value }} as {{ name }}{% endfor %}
+
+from (select * from {{ design }} {{ once(ws) }}) as design
+join {{ fits }} as fits on fit_class = class_id{{ " and fit_copy = copy_id" if has_copies }}
+{{ "union all" if not loop.last }}
+{% endfor %}
+{% endmacro %}
+
+{# One row per recipient and copy. #}
+{% macro fitted_recipients(rows, terms, fits, values, ws) %}
+select *{% for name, value in values.items() %}, {{ value }} as {{ name }}{% endfor %}
+
+from (select *{{ filled(terms) }} from {{ rows }}) as recipients
+join {{ fits }} as fits on fit_class = class_id and fit_copy = copy_id and serves
+{% endmacro %}

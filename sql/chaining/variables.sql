@@ -1,0 +1,64 @@
+{% macro scaled(expr, value, centre, scale) %}(({{ value }} - {{ centre | literal }}) * {{ (1 / scale) | literal }}){% endmacro %}
+{% macro zero_or(expr, value) %}(case when {{ expr.number }} = 0 then 0 else {{ value }} end){% endmacro %}
+{% macro is_not_zero(expr) %}cast(cast({{ expr.number }} <> 0 as integer) as double){% endmacro %}
+
+{# A category, which is given as text, as a value of the expression's type. #}
+{% macro value_of(expr, category) -%}
+{{ category | literal if expr.kind == "text" else "cast(%s as %s)" % (category | literal, expr.type) }}
+{%- endmacro %}
+
+{% macro indicator(expr, category) %}
+{% if expr.kind in ("text", "other", "timestamp") %}
+cast(cast({{ sql.text(expr.usable, expr.kind) | trim }} = {{ category | literal }} as integer) as double)
+{% else %}
+cast(cast({{ expr.usable }} = {{ value_of(expr, category) }} as integer) as double)
+{% endif %}
+{% endmacro %}
+
+{# The value, or `zero` where it is missing because a cell is skipped. #}
+{% macro or_skipped(expr, value, zero) %}
+{% set rules = expr.fields | map(attribute="applies") | select | map(attribute="sql") | list %}
+{% if rules %}
+coalesce({{ value }}, case when not coalesce({{ rules | join(" and ") }}, false) then {{ zero | literal }} end)
+{% else %}
+{{ value }}
+{% endif %}
+{% endmacro %}
+
+{# One row: the spread of each number, and the gaps of each target. #}
+{% macro measures(rows, numbers, with_gaps) %}
+select
+    count(*)
+{% for _ in numbers %}
+{% set value = "value_%d" % loop.index %}
+    , avg({{ value }}), stddev_pop({{ value }}), min({{ value }}), max({{ value }})
+{% endfor %}
+{% for _ in with_gaps %}
+    , count(gap_{{ loop.index }})
+{% endfor %}
+from (
+    select
+        row_id
+{% for variable in numbers %}
+        , {{ variable.number }} as value_{{ loop.index }}
+{% endfor %}
+{% for variable in with_gaps %}
+        , case when {{ variable.expr.sql }} is null and {{ variable.expr.field.may_apply }} then 1 end as gap_{{ loop.index }}
+{% endfor %}
+    from {{ rows }}
+) as measured
+{% endmacro %}
+
+{# One row: how many values of each number lie strictly inside its range. #}
+{% macro between(rows, ranges) %}
+select
+{% for variable, (low, high) in ranges.items() %}
+    count(case when {{ variable.number }} > {{ low | literal }} and {{ variable.number }} < {{ high | literal }} then 1 end){{ "," if not loop.last }}
+{% endfor %}
+from {{ rows }}
+{% endmacro %}
+
+{# The records whose value a model will see on another scale. #}
+{% macro to_transform(rows, target) %}
+select * from {{ rows }} where may_donate{{ " and %s <> 0" % target.expr.number if target.model == "two_part" }}
+{% endmacro %}
