@@ -65,7 +65,7 @@ def build(ws: Workspace, job: Job, announce: Announce = log.info) -> Built:
     estimator = Estimator(records, history)
     for estimate in job.spec.estimates:
         announce(f"Estimate {estimate.name}")
-        outputs[estimate.name] = estimator.table(estimate)
+        outputs |= estimator.tables(estimate)
     return Built(records, history, outputs)
 
 
