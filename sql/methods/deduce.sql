@@ -39,7 +39,7 @@ select
     row_id, copy_id, variable, bound_id, is_upper, size,
     case when abs({{ short }} - point) <= 4e-15 * size then {{ short }} else point end as point
 from (
-    select *, power(cast(10 as double), least(greatest(12 - floor(log10(greatest(size, 1e-10))), 0), 22)) as scale
+    select *, power(cast(10 as double), least(greatest(12 - floor(ln(greatest(size, 1e-10)) / ln(10)), 0), 22)) as scale
     from (
         select
             members.row_id,
