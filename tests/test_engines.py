@@ -1,0 +1,148 @@
+"""The engines agree, and each kind of connection is used with care."""
+
+import datetime
+import logging
+import sys
+
+import numpy as np
+import pandas as pd
+import psycopg
+import pytest
+import sqlalchemy
+from support import NA, assert_close, query, records, run_on
+
+import sqlimpute
+
+MEAN = {"source": "survey", "key": "id", "steps": {"method": "mean", "impute": "y"}}
+FRAME = records(y=[1, NA, 4])
+KEYS = {
+    "integer": lambda i: {"id": i * 7 - 300},
+    "text": lambda i: {"id": [f"{'aBé_ Z'[n % 6]}{n}" for n in i]},
+    "date": lambda i: {"id": [datetime.date(1999, 12, 1) + datetime.timedelta(int(n)) for n in i]},
+    "composite": lambda i: {"id": [f"{'aB'[n % 2]}" for n in i], "part": i // 2},
+}
+
+
+@pytest.mark.parametrize(
+    ("engine", "key"), [("postgres", key) for key in KEYS] + [("spark", "date"), ("spark", "composite")]
+)
+def test_every_engine_picks_the_same_donors(run, run_here, key):
+    rng, steps = np.random.default_rng(1), {"a": "hot_deck", "b": "weighted_hot_deck", "d": "sequential_hot_deck"}
+    keys = KEYS[key](np.arange(200))
+    targets = {name: np.where(rng.random(200) < 0.4, NA, np.arange(200)) for name in steps}
+    frame = pd.DataFrame({**keys, **targets, "c": rng.choice(["x", "Y", None], 200), "w": rng.random(200)})
+    spec = {"key": list(keys), "seed": 3, "design": {"weight": "w"}}
+    spec["steps"] = [{"method": method, "impute": name, "by": "c"} for name, method in steps.items()]
+    here, there = (out["audit"] for out in (run_here(frame, **spec), run(frame.sample(frac=1, random_state=0), **spec)))
+    assert len(here) == frame[list(steps)].isna().sum().sum()
+    pd.testing.assert_frame_equal(
+        *(audit.sort_values([*keys, "variable"], ignore_index=True) for audit in (here, there))
+    )
+
+
+def test_a_seed_keeps_its_draws(run_here):
+    """Released behaviour: these donors may never change."""
+    frame = records(y=[*range(6), *[NA] * 8])
+    steps = [{"method": "hot_deck"}, {"method": "hot_deck", "replace": False}, {"method": "weighted_hot_deck"}]
+    drawn = [list(run_here(frame, seed=2026, steps=step | {"impute": "y"}).donors().values()) for step in steps]
+    assert drawn == [[1, 1, 4, 5, 3, 6, 2, 6], [4, 5, 6, 2, 1, 4, 3, 6], [1, 2, 2, 3, 4, 4, 6, 6]]
+
+
+@pytest.mark.spark
+def test_expressions_mean_the_same_everywhere(run):
+    expected = {
+        "n / 2": 3.5,
+        "n // 2": 3,
+        "-n % 4": -3,
+        "x / (n - 7)": NA,
+        "ln(n - 7)": NA,
+        "sqrt(-x)": NA,
+        "log(100 * (n - 6))": 2,
+        "exp(-1000 * x)": 0,
+        "cast(x as integer)": 3,
+        "round(x / 2, 1)": 1.3,
+        "n ^ 2": 49,
+        "length(t || 'é')": 3,
+        "case when t < 'a' then 1 else 0 end": 1,
+        "case when t ilike 'z%' and t similar to '.b' then 1 else 0 end": 1,
+        "year(d) + month(d)": 2026,
+        "date_diff('day', date '2024-01-31', d)": 29,
+    }
+    frame = records(
+        n=[7], x=[2.5], t=["Zb"], d=[datetime.date(2024, 2, 29)], **{f"y{i}": [NA] for i in range(len(expected))}
+    )
+    steps = [{"method": "value", "impute": f"y{i}", "value": text} for i, text in enumerate(expected)]
+    data = run(frame, steps=steps)["data"]
+    assert_close([data[f"y{i}"].astype(float)[0] for i in range(len(expected))], list(expected.values()))
+
+
+@pytest.mark.spark
+def test_names_and_values_stay_text(run):
+    name, text = 'a "b" `c`; ${d} %s {{ e }} _1_source', "it's \\ 100%; -- ${x} {{ y }}\n_2_narrow"
+    frame = records(**{name: [text, None], "row_id": [5, 5], "weight": [0, 0]})
+    out = run(frame, steps={"method": "hot_deck", "name": text, "impute": name, "by": "row_id"})
+    assert out.values(name) == [text, text] and list(out.events().step) == [text]
+
+
+def work_tables(con):
+    return query(con, "select table_name from information_schema.tables where table_name like 'sqlimpute%'")
+
+
+def test_work_tables_go_after_success_and_failure(con):
+    run_on(con, FRAME, steps=MEAN["steps"]).result.close()
+    with pytest.raises(sqlimpute.DataError):
+        run_on(con, FRAME, steps=MEAN["steps"], require={"max_imputed_share": 0})
+    assert work_tables(con) == []
+
+
+def test_a_callers_transaction_is_theirs_to_end(con):
+    con.execute("begin")
+    try:
+        con.execute("create table mine as select * from (values (1, 1.0), (2, null)) as t (id, y)")
+        sqlimpute.run(MEAN | {"source": "mine", "output": "kept"}, con).close()
+        with pytest.raises(sqlimpute.DataError):
+            sqlimpute.run(MEAN | {"source": "mine", "require": {"max_imputed_share": 0}}, con)
+        assert query(con, "select count(y) from kept_data") == [(2,)]
+    finally:
+        con.execute("rollback")
+    assert query(con, "select 1 from information_schema.tables where table_name in ('mine', 'kept_data')") == []
+
+
+@pytest.mark.parametrize("engine", ["postgres"])
+def test_urls_and_sqlalchemy(engine, postgres_url, monkeypatch):
+    monkeypatch.setenv("SQLIMPUTE_DB", postgres_url)
+    pool = sqlalchemy.create_engine(postgres_url.replace("postgresql:", "postgresql+psycopg:"))
+    for con in (postgres_url, None, pool):
+        with sqlimpute.run(MEAN | {"output": "by_url"}, con, tables={"survey": FRAME}) as result:
+            assert list(result.data.df().y) == [1, 2.5, 4] and result["run"].df().engine[0] == "postgres"
+    pool.dispose()
+
+
+@pytest.mark.parametrize("engine", ["postgres"])
+def test_a_role_needs_only_select_and_one_schema(con, postgres_url):
+    con.execute("""
+        create role analyst login;
+        create schema theirs; create schema ours authorization analyst;
+        create table theirs.survey as select * from (values (1, 2.0), (2, null)) as t (id, y);
+        grant usage on schema theirs to analyst; grant select on theirs.survey to analyst""")
+    spec = MEAN | {"source": "theirs.survey"}
+    with psycopg.connect(postgres_url, user="analyst") as analyst:
+        with sqlimpute.run(spec, analyst) as result:
+            assert list(result.data.df().y) == [2, 2]
+        con.execute("revoke temporary on database postgres from public")
+        sqlimpute.run(spec | {"output": "ours.clean"}, analyst).close()
+    assert query(con, "select count(y) from ours.clean_data") == [(2,)]
+
+
+@pytest.mark.parametrize("password", ["hunter2", "hun%zzter2"])
+def test_passwords_reach_no_error_or_log(tmp_path, caplog, password):
+    caplog.set_level(logging.DEBUG)
+    with pytest.raises(sqlimpute.EngineError) as caught:
+        sqlimpute.run(MEAN, f"postgresql://me:{password}@/db?host={tmp_path}")
+    assert password not in str(caught.value) + caplog.text and caught.value.__context__ is None
+
+
+def test_a_missing_driver_gets_its_install_command(monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "sqlimpute.engines.postgres", None)
+    with pytest.raises(sqlimpute.EngineError, match=r"pip install 'sqlimpute\[postgres\]'"):
+        sqlimpute.run(MEAN, f"postgresql:///db?host={tmp_path}")

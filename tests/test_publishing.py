@@ -1,0 +1,143 @@
+"""Publishing gives all tables or none, whatever stops the run."""
+
+import contextlib
+import json
+import logging
+import signal
+import subprocess
+import sys
+import uuid
+
+import duckdb
+import psycopg
+import pytest
+from support import ROOT, query
+
+import sqlimpute
+
+# Kills its own process just before the first statement that holds all the given words.
+KILLED_RUN = """
+import json, logging, os, signal, sys
+import sqlimpute
+spec, url, words = json.loads(sys.argv[1]), sys.argv[2], sys.argv[3:]
+log = logging.getLogger("sqlimpute.sql")
+log.setLevel("DEBUG")
+log.addFilter(lambda record: all(w in record.getMessage() for w in words) and os.kill(os.getpid(), signal.SIGKILL))
+sqlimpute.run(spec, url)
+"""
+# While the work tables are built, and when the data table has been replaced but the audit has not.
+MOMENTS = {
+    "duckdb": [["create", "_audit"], ["rename", "clean_audit"]],
+    "postgres": [["create", "_audit"], ["truncate", "clean_audit"]],
+}
+
+
+def new_schema(con):
+    schema = f"s{uuid.uuid4().hex[:6]}"
+    query(con, f"create schema {schema}")
+    query(con, f"create table {schema}.raw as select * from (values (1, 10), (2, null)) as t (id, y)")
+    return schema
+
+
+def filling(schema, value, **more):
+    step = {"method": "value", "impute": "y", "value": value}
+    return {"source": f"{schema}.raw", "key": "id", "output": f"{schema}.clean", "steps": step, **more}
+
+
+def published(con, schema):
+    """The value that the data and the audit each say was written."""
+    statement = f"select y, new_value from {schema}.clean_data d join {schema}.clean_audit a on a.id = d.id"
+    return query(con, statement)
+
+
+def tables_in(con, schema):
+    if hasattr(con, "catalog"):
+        return {table.name for table in con.catalog.listTables(schema) if not table.isTemporary}
+    return {
+        name
+        for (name,) in query(con, f"select table_name from information_schema.tables where table_schema = '{schema}'")
+    }
+
+
+@contextlib.contextmanager
+def at_statement(words, action):
+    def watch(record):
+        if all(word in record.getMessage() for word in words):
+            log.removeFilter(watch)
+            action()
+
+    log = logging.getLogger("sqlimpute.sql")
+    log.setLevel("DEBUG")
+    log.addFilter(watch)
+    try:
+        yield
+    finally:
+        log.removeFilter(watch)
+        log.setLevel("NOTSET")
+
+
+OUTPUTS = {"raw", "clean_data", "clean_audit", "clean_summary", "clean_run"}
+
+
+@pytest.mark.spark
+def test_a_run_replaces_the_last_one_and_a_failed_one_does_not(con):
+    schema = new_schema(con)
+    sqlimpute.run(filling(schema, 1, edits={"small": "y < 5"}), con).close()
+    with sqlimpute.run(filling(schema, 2, seed=4), con) as result:
+        assert query(con, f"select count(y) from {result.data.name}") == [(2,)]
+        facts = result["run"].df().iloc[0]
+    with pytest.raises(sqlimpute.DataError):
+        sqlimpute.run(filling(schema, 3, require={"max_imputed_share": 0}), con)
+    assert published(con, schema) == [(2, "2")] and tables_in(con, schema) == OUTPUTS
+    assert list(facts[["format_version", "seed", "source_rows", "audit_rows", "step"]]) == [1, 4, 2, 1, "1_value"]
+    assert sqlimpute.Spec(**json.loads(facts.spec)).steps[0].value == 2
+
+
+@pytest.mark.parametrize("moment", [0, 1])
+def test_ctrl_c_leaves_the_earlier_outputs(con, engine, moment):
+    schema = new_schema(con)
+    sqlimpute.run(filling(schema, 1), con).close()
+    with (
+        at_statement(MOMENTS[engine][moment], lambda: signal.raise_signal(signal.SIGINT)),
+        pytest.raises(KeyboardInterrupt),
+    ):
+        sqlimpute.run(filling(schema, 2), con)
+    assert published(con, schema) == [(1, "1")] and tables_in(con, schema) == OUTPUTS
+
+
+@pytest.mark.parametrize("moment", [0, 1])
+def test_kill_9_leaves_the_earlier_outputs_and_the_next_run_tidies(engine, moment, tmp_path, request):
+    url = str(tmp_path / "w.duckdb") if engine == "duckdb" else request.getfixturevalue("postgres_url")
+
+    def connected():
+        return duckdb.connect(url) if engine == "duckdb" else psycopg.connect(url, autocommit=True)
+
+    with connected() as con:
+        schema = new_schema(con)
+        sqlimpute.run(filling(schema, 1), con).close()
+    command = [sys.executable, "-c", KILLED_RUN, json.dumps(filling(schema, 2)), url, *MOMENTS[engine][moment]]
+    assert subprocess.run(command, cwd=ROOT).returncode == -signal.SIGKILL
+    with connected() as con:
+        assert published(con, schema) == [(1, "1")]
+        sqlimpute.run(filling(schema, 3), con).close()
+        assert published(con, schema) == [(3, "3")] and tables_in(con, schema) == OUTPUTS
+
+
+@pytest.mark.parametrize("engine", ["postgres"])
+def test_a_run_does_not_harm_one_that_is_still_going(con, postgres_url):
+    schema = new_schema(con)
+    other = filling(schema, 9) | {"output": f"{schema}.other"}
+    with at_statement(["create", "_audit"], lambda: sqlimpute.run(other, postgres_url).close()):
+        sqlimpute.run(filling(schema, 1), con).close()
+    assert published(con, schema) == [(1, "1")] and query(con, f"select min(y) from {schema}.other_data") == [(9,)]
+
+
+def test_no_table_of_the_users_is_replaced(con):
+    schema = new_schema(con)
+    sqlimpute.run(filling(schema, 1), con).close()
+    with pytest.raises(sqlimpute.SpecError, match="which the spec reads"):
+        sqlimpute.run(filling(schema, 2) | {"source": {"query": f"select id, y from {schema}.clean_data"}}, con)
+    query(con, f"create table {schema}.mine_audit as select 1 as precious")
+    with pytest.raises(sqlimpute.SpecError, match="did not publish"):
+        sqlimpute.run(filling(schema, 2) | {"output": f"{schema}.mine"}, con)
+    assert query(con, f"select precious from {schema}.mine_audit") == [(1,)]
