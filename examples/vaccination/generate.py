@@ -35,7 +35,7 @@ def children() -> pd.DataFrame:
     # Providers are reached less often for the classes with low uptake, so that ignoring the gaps is biased.
     is_unchecked = np.argsort(np.argsort(0.4 * known + rng.normal(size=CHILDREN))) < UNCHECKED
     for vaccine, (recommended, share) in VACCINES.items():
-        own = uptake + 0.5 * rng.normal(size=CHILDREN)
+        own = uptake + (2.5 if vaccine == "hep_b" else 0.5) * rng.normal(size=CHILDREN)
         doses = np.where(own >= np.quantile(own, 1 - share), recommended, rng.integers(0, recommended, CHILDREN))
         frame[vaccine] = pd.Series(doses, dtype="Int64").mask(is_unchecked)
     return frame
