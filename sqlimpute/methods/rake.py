@@ -14,36 +14,28 @@ from sqlimpute.records.job import Job
 from sqlimpute.replicates.rerun import is_replicated
 from sqlimpute.spec.base import Expression, Text
 from sqlimpute.weighting.calibration import Calibration
-from sqlimpute.weighting.margins import Margin, Totals
+from sqlimpute.weighting.margins import Margin, Totals, checked_totals
 from sqlimpute.weighting.step import Reweighting
 
 _TOLERANCE = 5e-10
 _SCALINGS_PER_STATEMENT = 16
 
 
-def _shape(value: Any) -> str:
-    return "by column" if isinstance(value, dict) else "tables"
-
-
 def _margins(value: Any) -> Any:
+    """Finds the mistakes itself, since a union would report one for each of its members."""
+    if isinstance(value, dict) and value:
+        return {column: checked_totals(totals) for column, totals in value.items()}
     tables = [value] if isinstance(value, str) else value
-    if not value or not (isinstance(value, dict) or (isinstance(tables, list) and set(map(type, tables)) == {str})):
+    if not isinstance(tables, list | tuple) or not tables or not all(isinstance(table, str) for table in tables):
         raise ValueError("give each column's totals, as in {sex: {f: 510, m: 490}}, or a list of tables.")
     return tables
-
-
-Margins = Annotated[
-    Annotated[dict[Expression, Totals], pydantic.Tag("by column")] | Annotated[list[Text], pydantic.Tag("tables")],
-    pydantic.Discriminator(_shape),
-    pydantic.BeforeValidator(_margins),
-]
 
 
 class Rake(Reweighting):
     """Scales the weights to each margin in turn, until they meet all at once."""
 
     method: Literal["rake"] = "rake"
-    margins: Margins
+    margins: Annotated[dict[Expression, Totals] | list[Text], pydantic.BeforeValidator(_margins)]
     iterations: Count = 1000
 
     def needs_python(self, job: Job) -> bool:

@@ -17,7 +17,7 @@ from sqlimpute.spec.base import Code
 from sqlimpute.weighting.codes import as_text
 
 
-def _totals(value: Any) -> Any:
+def checked_totals(value: Any) -> Any:
     if isinstance(value, str):
         return value
     if not isinstance(value, dict) or not value:
@@ -28,7 +28,7 @@ def _totals(value: Any) -> Any:
     return value
 
 
-Totals = Annotated[dict[Code | None, float] | str, pydantic.BeforeValidator(_totals)]
+Totals = Annotated[dict[Code | None, float] | str, pydantic.BeforeValidator(checked_totals)]
 
 
 @dataclass(frozen=True)
