@@ -1,11 +1,12 @@
 """Matched substitutes, against hand calculations and a regression with a dummy for each area."""
 
+import runpy
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import NA, assert_close, records
+from support import NA, ROOT, assert_close, records
 
 import sqlimpute
 from sqlimpute.modelling import areas
@@ -128,3 +129,13 @@ def test_engines_draw_alike(run, run_here):
 def test_mistakes_are_named(run_here, options, others, error, words):
     with pytest.raises(error, match=words):
         run_here(sample(), {"others": pd.DataFrame(others)}, steps=step(**options))
+
+
+def test_the_example_removes_most_of_the_bias():
+    folder = ROOT / "examples/matched_substitutes"
+    given, complete = runpy.run_path(str(folder / "generate.py"))["generate"]()
+    assert given.to_csv(index=False, lineterminator="\n") == (folder / "patients.csv").read_text()
+    with sqlimpute.run(folder / "spec.yaml") as result:
+        for name in ("income", "poverty"):
+            errors = result[f"mean_{name}"].df().set_index("variance_method").estimate - complete[name].mean()
+            assert abs(errors["rubin"]) < 0.2 * abs(errors["respondents"])
