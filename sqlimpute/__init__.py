@@ -17,7 +17,7 @@ _LAZY = {
     "result": ["Result", "Table"],
     "spec.models": ["Edit", "Period", "Require", "Spec", "Variable"],
     "spec.design": ["Design", "Replicates"],
-    "spec.estimate": ["Estimate"],
+    "spec.estimate": ["Estimate", "Formula"],
     "spec.source": ["Source"],
     "spec.response_rates": ["ResponseRates"],
     "estimation.pooling": ["pool", "pool_test"],

@@ -24,7 +24,9 @@ _TABLES = (
 def table_names(job: Job) -> list[str]:
     """Every table that the job may give."""
     from_steps = [name for step in steps_of(job).values() for name in step.extra_tables]
-    return list(dict.fromkeys([*_TABLES, *from_steps, *(estimate.name for estimate in job.spec.estimates)]))
+    return list(
+        dict.fromkeys([*_TABLES, *from_steps, *(name for estimate in job.spec.estimates for name in estimate.tables)])
+    )
 
 
 def check_names(job: Job, findings: Findings) -> None:
@@ -44,9 +46,9 @@ def check_names(job: Job, findings: Findings) -> None:
 
     tables = [*_TABLES, *(name for step in steps for name in step.extra_tables)]
     for position, estimate in enumerate(spec.estimates):
-        if _clashes([estimate.name], tables):
-            findings.under("estimates", position).add("name", f"another table is called '{estimate.name}'. Rename it.")
-        tables.append(estimate.name)
+        for name in _clashes(estimate.tables, tables):
+            findings.under("estimates", position).add("name", f"another table is called '{name}'. Rename it.")
+        tables += estimate.tables
 
     if longest := job.scope.dialect.longest_name:
         by = [text for estimate in spec.estimates for text in estimate.by]

@@ -30,7 +30,7 @@ def run_table(ws: Workspace, built: Built) -> Output:
     facts = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
-        "spec": job.spec.model_dump_json(by_alias=True, exclude_defaults=False, exclude_none=True),
+        "spec": job.spec.model_dump_json(by_alias=True, exclude_defaults=True),
         "seed": job.spec.seed,
         "engine": ws.dialect.name,
         "finished_at": now if ws.live else None,

@@ -1,12 +1,14 @@
 """The engines agree, and each kind of connection is used with care."""
 
 import datetime
+import decimal
 import logging
 import sys
 
 import numpy as np
 import pandas as pd
 import psycopg
+import pyarrow as pa
 import pytest
 import sqlalchemy
 from support import NA, assert_close, query, records, run_on
@@ -68,12 +70,10 @@ def test_expressions_mean_the_same_everywhere(run):
         "year(d) + month(d)": 2026,
         "date_diff('day', date '2024-01-31', d)": 29,
     }
-    frame = records(
-        n=[7], x=[2.5], t=["Zb"], d=[datetime.date(2024, 2, 29)], **{f"y{i}": [NA] for i in range(len(expected))}
-    )
-    steps = [{"method": "value", "impute": f"y{i}", "value": text} for i, text in enumerate(expected)]
-    data = run(frame, steps=steps)["data"]
-    assert_close([data[f"y{i}"].astype(float)[0] for i in range(len(expected))], list(expected.values()))
+    frame = records(y=[NA] * len(expected)).assign(n=7, x=2.5, t="Zb", d=datetime.date(2024, 2, 29))
+    value = f"case id {' '.join(f'when {i} then cast({text} as double)' for i, text in enumerate(expected, 1))} end"
+    out = run(frame, steps={"method": "value", "impute": "y", "value": value})
+    assert_close(out.numbers("y"), list(expected.values()))
 
 
 @pytest.mark.spark
@@ -82,6 +82,23 @@ def test_names_and_values_stay_text(run):
     frame = records(**{name: [text, None], "row_id": [5, 5], "weight": [0, 0]})
     out = run(frame, steps={"method": "hot_deck", "name": text, "impute": name, "by": "row_id"})
     assert out.values(name) == [text, text] and list(out.events().step) == [text]
+
+
+@pytest.mark.spark
+def test_donors_give_values_of_any_type(run):
+    moment = datetime.datetime(2024, 1, 31, 12, 30)
+    given = {
+        **{f"time_{unit}": pa.array([moment, None], pa.timestamp(unit)) for unit in ("s", "ms", "ns")},
+        **{kind: pa.array([3, None], kind) for kind in ("int8", "uint8", "uint16", "uint32", "uint64", "float32")},
+        "category": pa.array(["a", None]).dictionary_encode(),
+        "flag": pa.array([True, None]),
+        "day": pa.array([moment.date(), None]),
+        "money": pa.array([decimal.Decimal("1.25"), None]),
+    }
+    data = run(
+        pa.table({"id": [1, 2], **given}), steps={"method": "hot_deck", "impute": list(given)}
+    ).result.data.arrow()
+    assert {name: data[name].to_pylist() for name in given} == {name: [v[0].as_py()] * 2 for name, v in given.items()}
 
 
 def work_tables(con):

@@ -26,6 +26,13 @@ from sqlimpute.templates import identifier, render
 
 ROW_NUMBER = "row_number"
 
+_PORTABLE = {
+    **dict.fromkeys(["TIMESTAMP_S", "TIMESTAMP_MS", "TIMESTAMP_NS"], "TIMESTAMP"),
+    **dict.fromkeys(["UINTEGER", "UBIGINT", "HUGEINT", "UHUGEINT"], "BIGINT"),
+    "UTINYINT": "SMALLINT",
+    "USMALLINT": "INTEGER",
+}
+
 
 @dataclass(frozen=True)
 class Input:
@@ -114,7 +121,8 @@ class Inputs:
         try:
             if found.is_local and self.local is not self.engine:
                 loaded = ws.reserve("source")
-                self.engine.load(loaded, self.local.batches(found.query))
+                query = render("records/inputs:typed", query=found.query, columns=found.columns)
+                self.engine.load(loaded, self.local.batches(query))
                 return loaded
             relation = ws.view_of("source", found.query)
             return relation if found.is_stable else ws.stored(relation)
@@ -203,5 +211,9 @@ class Inputs:
         columns = [Column.of(column.name, "INTEGER") if "NULL" in column.type[:6] else column for column in columns]
         if engine is self.engine:
             return columns
-        # Categories, and other types of DuckDB's own, reach another engine as text.
-        return [Column.of(column.name, "VARCHAR") if column.kind == "text" else column for column in columns]
+        return [_portable(column) for column in columns]
+
+
+def _portable(column: Column) -> Column:
+    """The type in which a column of a file or a frame reaches an engine that lacks DuckDB's own types."""
+    return Column.of(column.name, "VARCHAR" if column.kind == "text" else _PORTABLE.get(column.type, column.type))

@@ -14,6 +14,10 @@ class Step(Model):
     method: str
     name: Text | None = None
 
+    @pydantic.model_serializer(mode="wrap")
+    def _with_method(self, serialize: pydantic.SerializerFunctionWrapHandler) -> Any:
+        return {"method": self.method, **serialize(self)}  # it is a default, and would be left out with the others
+
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         super().__pydantic_init_subclass__(**options)
