@@ -13,6 +13,15 @@ from sqlimpute.records.history import StepRecord
 from sqlimpute.spec.estimate import Estimate
 
 
+def has_donors(done: StepRecord) -> bool:
+    """Whether the step gave its recipients the values of single records."""
+    return cast(Method, done.step).copies_values and any("donor_id" in change.extras for change in done.changes)
+
+
+def is_prorating(done: StepRecord) -> bool:
+    return any(change.status == "adjusted" for change in done.changes)
+
+
 def warn_of_bias(estimate: Estimate, sample: Sample, statistic: Statistic, filling: Sequence[StepRecord]) -> None:
     job, formula = sample.records.job, estimate.formula
     outcome = job.scope.expr(formula.outcome).reads if formula else statistic.reads
@@ -23,8 +32,8 @@ def warn_of_bias(estimate: Estimate, sample: Sample, statistic: Statistic, filli
         filled = {field for change in done.changes if change.status == "imputed" for field in change.fields}
         if not step.moves or not filled & statistic.reads:
             continue
-        writes_means = not (step.is_random or step.copies_values or job.has_copies)
-        is_joint = step.copies_values or len(done.served) == 0
+        writes_means = not (step.is_random or has_donors(done) or job.has_copies)
+        is_joint = has_donors(done) or all(len(served.fields) > 1 for served in done.served)
         ignored = related - inputs_of(job, step) - (set(done.targets) if is_joint else set())
         if ignored and filled & outcome:
             sample.warn(
@@ -47,6 +56,8 @@ def warn_of_adjusted(sample: Sample, filling: Sequence[StepRecord], history: Seq
             sample.warn(
                 f"its domains depend on `{expr.name}`, which is imputed. The adjusted variance takes them as fixed."
             )
+    for done in filter(is_prorating, filling):
+        sample.warn(f"the adjusted variance moves imputed values as they were before step {done.name} scaled them.")
     imputed: set[Field] = set()
     for done in history:
         step = cast(Method, done.step)

@@ -55,10 +55,11 @@ def _check_variances(job: Job, estimate: Estimate, statistic: Statistic, finding
     reads = statistic.reads.union(*(expr.reads for expr in domains))
     # With none declared, the scheme depends on the number of PSUs, and is judged when that is known.
     allows_random = replicates is None or replicates.allows_random_steps
+    copying = [name for name, step in steps.items() if step.copies_values]
     reasons = {
         "adjusted": lambda: why_not_adjusted(job, statistic, steps),
         "reimpute": lambda: why_not_reimputed(job, statistic, reads, allows_random=allows_random),
-        "donor_weighted": lambda: why_not_donor_weighted(statistic, steps),
+        "donor_weighted": lambda: why_not_donor_weighted(statistic, steps, copying),
     }
     for method in estimate.variance:
         if reason := method in reasons and reasons[method]():

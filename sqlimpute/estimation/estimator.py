@@ -9,7 +9,7 @@ from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.errors import SpecError
 from sqlimpute.estimation import validity
 from sqlimpute.estimation.binding import statistic_of
-from sqlimpute.estimation.cautions import warn_of_adjusted, warn_of_bias
+from sqlimpute.estimation.cautions import has_donors, is_prorating, warn_of_adjusted, warn_of_bias
 from sqlimpute.estimation.copies import over_copies
 from sqlimpute.estimation.replication import Replication
 from sqlimpute.estimation.sample import Domains, Sample
@@ -84,7 +84,8 @@ class _Estimation:
             warn_of_bias(self.estimate, self.sample, statistic, self._filling)
         options = {"job": self.job, "domains": domains, "terms": statistic.terms}
         order = [*([self.job.period.name] if self.job.period else []), *(expr.name for expr in domains.by)]
-        results, others = {}, {}
+        results: dict[str, Relation] = {}
+        others: dict[str, Output] = {}
         for method in methods:
             point = self._point(method)
             result = self._result(method, point)
@@ -109,13 +110,13 @@ class _Estimation:
             # Constants and deductions are the same in every replicate, so there is nothing to redo.
             return "naive" if validity.why_not_adjusted(self.job, self.statistic, steps) else "adjusted"
         is_measured = any(self.statistic.reads & set(done.targets) for done in self._filling)
-        if is_measured and not validity.why_not_adjusted(self.job, self.statistic, steps):
+        is_adjustable = is_measured and not validity.why_not_adjusted(self.job, self.statistic, steps)
+        if is_adjustable and not any(map(is_prorating, self._filling)):
             return "adjusted"
         reason = self._why_not_reimputed()
-        if not reason:
-            return "reimpute"
-        has_donors = self._donations and not validity.why_not_donor_weighted(self.statistic, steps)
-        method = "donor_weighted" if has_donors else "naive"
+        if not reason or is_adjustable:
+            return "adjusted" if reason else "reimpute"
+        method = "donor_weighted" if self._donations and not self._why_not_donor_weighted() else "naive"
         self.sample.warn(
             f"the {method} variance is too small, but adjusted and reimpute are not valid: {reason}. "
             "Change that, or use several imputations."
@@ -129,6 +130,11 @@ class _Estimation:
         # A script cannot count the PSUs, so it has a bootstrap only if the spec asks for one.
         is_settled = self.ws.live or self.run.design.spec.replicates is not None
         return reason(False) and reason(is_settled and self.run.redoing.scheme.allows_random_steps)
+
+    def _why_not_donor_weighted(self) -> str | None:
+        steps = {done.name: cast(Method, done.step) for done in self._filling}
+        donating = {done.name for done in self._filling if has_donors(done)}
+        return validity.why_not_donor_weighted(self.statistic, steps, donating)
 
     @cached_property
     def _filling(self) -> list[StepRecord]:
@@ -165,6 +171,8 @@ class _Estimation:
     def _point(self, method: str) -> Point:
         if method == "respondents":
             return self.statistic.point(replace(self.sample, reported_only=True))
+        if method == "donor_weighted" and (reason := self._why_not_donor_weighted()):
+            raise SpecError(f"Estimate {self.estimate.name}: donor_weighted is not valid here: {reason}. Use auto.")
         if method == "donor_weighted" and self._donations:
             hosts = self.ws.table("hosts", "estimation/sample:hosts", donations=self._donations)
             return self.statistic.point(replace(self.sample, hosts=hosts))

@@ -127,7 +127,7 @@ class Coefficients(Point):
         keys = [name.replace("original_id", "copy_id") for name in matrix.groups]
         types = dict.fromkeys([*keys, *axes], "bigint") | dict.fromkeys(arrays, "double")
         places = np.ndindex(next(iter(arrays.values())).shape)
-        columns = [np.where(np.isfinite(array), array, None).ravel().tolist() for array in arrays.values()]
+        columns = [np.ma.masked_invalid(array).ravel().tolist() for array in arrays.values()]
         rows = ((*matrix.keys[place[0]], *place[1:], *values) for place, *values in zip(places, *columns, strict=True))
         return self.ws.values("coefficients", types, rows)
 

@@ -43,8 +43,8 @@ def shifts(
             for moving in _moving(sample, statistic, done, served):
                 if movement := step.movement(done, moving.served, moving.value, replication.scheme_at(done)):
                     options = {"cells": served.cells, "fields": moving.fields, "slopes": moving.slopes}
-                    options |= {"rows": sample.rows, "terms": movement.terms, "stride": moving.stride}
-                    exposed = ws.table("exposed", "estimation/shifts:exposed", **options)
+                    rows = {"rows": sample.rows, "terms": movement.terms}
+                    exposed = ws.table("exposed", "estimation/shifts:exposed", stride=moving.stride, **rows, **options)
                     deltas = replication.scheme_at().deltas(exposed, [*CELL, "term_id"], ["top", "bottom"])
                     found.append(
                         ws.view(

@@ -1,6 +1,6 @@
 """Which variance methods are valid for a statistic after some steps. A why_not function gives None if it is."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from sqlimpute.compiler.fields import Field
 from sqlimpute.estimation.query import WEIGHT, Query
@@ -23,7 +23,7 @@ def writing(job: Job, fields: set[Field]) -> Steps:
 
 def inputs_of(job: Job, step: Method) -> set[Field]:
     """The columns that a step's options name, besides its targets."""
-    named = [job.scope.expr(text) for place, text in references(step) if place[0] not in ("impute", "pair", "models")]
+    named = [job.scope.expr(text) for place, text in references(step) if place[0] != "impute"]
     return {field for expr in named for field in expr.reads}
 
 
@@ -56,10 +56,10 @@ def why_not_reimputed(job: Job, statistic: Statistic, reads: set[Field], *, allo
     return None
 
 
-def why_not_donor_weighted(statistic: Statistic, steps: Steps) -> str | None:
+def why_not_donor_weighted(statistic: Statistic, steps: Steps, donating: Collection[str]) -> str | None:
     if statistic.gives_variance:
         return "a query states its own variance"
-    modelled = [name for name, step in steps.items() if step.moves and not step.copies_values]
+    modelled = [name for name, step in steps.items() if step.moves and name not in donating]
     return f"step {modelled[0]} has no donors to take the weights" if modelled else None
 
 
