@@ -21,4 +21,6 @@ def normal_draws(
     The draw inverts the truncated distribution, so it is exact however little of the normal lies within the bounds.
     """
     options = {"mean": mean, "deviation": deviation, "low": low, "high": high, "name": name, "key": key}
-    return ws.view("drawn", "fitting/truncation", rows=rows, stream=stream, ws=ws, **options)
+    drawn = ws.view("drawn", "fitting/truncation", rows=rows, stream=stream, ws=ws, **options)
+    # An optimiser that pushes a later filter through the stages copies each into the next, which grows without end.
+    return ws.stored(drawn) if low or high or ws.dialect.distributed else drawn
