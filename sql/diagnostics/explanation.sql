@@ -55,6 +55,13 @@ join {{ classes }} as classes
 {% endfor %}
 {% endmacro %}
 
+{# One row: the label of the record's class under `by`. #}
+{% macro label(records, one, by, job) %}
+{% set parts = [(job.period.name, job.period.id, job.period.kind)] if job.period else [] %}
+{% for expr in by %}{{ parts.append((expr.name, expr.usable, expr.kind)) or "" }}{% endfor %}
+select {{ sql.label(parts) }} as label from {{ records }} where {{ one }}
+{% endmacro %}
+
 {# One row per number that was fitted for the variable in one of the classes `labels`. #}
 {% macro fitted(models, field, labels) %}
 {% for relation in models %}

@@ -115,13 +115,13 @@ def _statistics(completed: Records, replicated: Records, field: Field) -> Iterat
     estimators = {side: Estimator(records, []) for side, records in sides.items()}
     for estimate in (estimate for estimate in job.spec.estimates if _may_read(job, estimate, field)):
         points = {side: estimator.by_copy(estimate) for side, estimator in estimators.items()}
-        yield {"name": estimate.name, "is_share": getattr(estimate, "proportion", None) is not None, **points}
+        yield {"name": estimate.name, "is_share": estimate.proportion is not None, **points}
 
 
 def _may_read(job: Job, estimate: Estimate, field: Field) -> bool:
     read = set().union(*(job.scope.expr(text).reads for _, text in references(estimate)))
     read |= {other for found in read if found.applies for other in found.applies.reads}
-    return field in read or getattr(estimate, "query", None) is not None
+    return field in read or estimate.query is not None
 
 
 def _judged(

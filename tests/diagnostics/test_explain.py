@@ -84,3 +84,26 @@ def test_refusals():
 def test_command():
     done = cli("explain", "examples/nhanes/spec.yaml", 29)
     assert done.returncode == 0 and done.stdout.startswith("HI_CHOL = ") and "from the donor id=" in done.stdout
+
+
+def test_a_trend_names_its_link_and_its_start(con):
+    frame = pd.DataFrame({"id": [1] * 3 + [2] * 3, "t": [1, 2, 3] * 2, "y": [10, 20, 60, 5, NA, NA]})
+    lines = explain([2, 3], con, frame, period="t", steps=[{"method": "trend", "impute": "y"}])
+    assert lines.explanation[1] == (
+        "Step 1_trend imputed 30. It used the class t=3. The fit gave donors = 1, link = 3. "
+        "The record had previous(y) = 10."
+    )
+
+
+def test_editing_steps_and_weights():
+    frame = records(a=[1, 1, 1], b=[3, 2, 3], total=[8, 3, 4], answered=[True, True, False])
+    steps = [
+        {"method": "outliers", "check": "total", "rule": "range", "upper": 5, "action": "flag"},
+        {"method": "prorate", "parts": ["a", "b"], "total": "total", "change": "all"},
+        {"method": "weighting_class", "respondent": "answered"},
+    ]
+    lines = explain(1, frame=frame, variables={}, steps=steps, edits={"adds": "a + b = total"}).set_index("event")
+    assert lines.explanation["adjusted"].str.contains("from 1 to 2|from 3 to 6").tolist() == [True, True]
+    assert "above the upper bound" in lines.explanation["flagged"] and lines.variable["flagged"] == "total"
+    assert "weight from 1 to 1.5" in lines.explanation["reweighted"]
+    assert "came failing the edit adds, and now passes it" in lines.explanation["failed_edit"]
