@@ -16,7 +16,7 @@ sum(case when is_imputed then 0 else weight end) as reported, sum(case when is_i
 
 {# One row per bin, empty ones included. `edges` lie between the bins. #}
 {% macro histogram(cells, bins, edges) %}
-select bins.position, label, coalesce(reported, 0) as reported, coalesce(imputed, 0) as imputed
+select bins.position, label, lower, coalesce(reported, 0) as reported, coalesce(imputed, 0) as imputed
 from {{ bins }} as bins
 left join (
     select position, {{ weights() }}
@@ -41,6 +41,7 @@ group by label
 select
     cast(coalesce(position, {{ most + 1 }}) as integer) as position,
     coalesce(commonest.label, '(others)') as label,
+    cast(null as double) as lower,
     sum(reported) as reported,
     sum(imputed) as imputed
 from {{ counted }} as counted
@@ -56,6 +57,7 @@ select
     {{ field.name | literal }} as variable,
     position,
     label,
+    lower,
     reported / nullif(sum(reported) over (), 0) as reported,
     imputed / nullif(sum(imputed) over (), 0) as imputed
 from {{ binned }}

@@ -56,8 +56,8 @@ join {{ classes }} as classes
 {% endmacro %}
 
 {# One row: the label of the record's class under `by`. #}
-{% macro label(records, one, by, job) %}
-{% set parts = [(job.period.name, job.period.id, job.period.kind)] if job.period else [] %}
+{% macro label(records, one, by, period) %}
+{% set parts = [(period.name, period.id, period.kind)] if period else [] %}
 {% for expr in by %}{{ parts.append((expr.name, expr.usable, expr.kind)) or "" }}{% endfor %}
 select {{ sql.label(parts) }} as label from {{ records }} where {{ one }}
 {% endmacro %}

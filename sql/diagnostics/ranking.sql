@@ -25,7 +25,7 @@ case {% for cut in cuts %}when {{ value }} <= {{ cut }} then {{ loop.index }} {%
 
 {# One row per class of `group`: its records, its donors, and their sum of squares about the class's mean.
    With no `centre` the target is a category, and that sum is over its indicators, which is Gini's impurity. #}
-{% macro classes(records, target, group, centre) %}
+{% macro classes(records, target, group, centre, caps) %}
 {% set keyed %}(select {{ group }} as class_key, {{ target.id if target.kind != "other" else "case when %s is not null then 1 end" % target.id }} as value from {{ records }}) as keyed{% endset %}
 {% if centre is none %}
 select
@@ -36,7 +36,11 @@ from (
     select class_key, count(*) as records, cast(count(value) as double) as donors from {{ keyed }} group by class_key, value
 ) as cells
 {% else %}
-{% set centred = "(cast(value as double) - %s)" % centre | literal %}
+{% set number %}
+{%- if caps %}case when value < {{ caps[0] | literal }} then {{ caps[0] | literal }} when value > {{ caps[1] | literal }} then {{ caps[1] | literal }} else value end
+{%- else %}value{% endif %}
+{% endset %}
+{% set centred = "(cast(%s as double) - %s)" % (number, centre | literal) %}
 select
     count(*) as records,
     cast(count(value) as double) as donors,
@@ -47,7 +51,7 @@ group by class_key
 {% endmacro %}
 
 {# One row per candidate: the sums of squares within its classes, for the target and for responding. #}
-{% macro merits(records, target, candidates, centre, enough) %}
+{% macro merits(records, target, candidates, centre, caps, enough) %}
 select merits.*, whole.squares
 from (
 {% for candidate in candidates %}
@@ -61,11 +65,11 @@ from (
         min(donors / records) as lowest,
         max(donors / records) as highest,
         count(case when donors < {{ enough }} and donors < records then 1 end) as thin
-    from ({{ classes(records, target, group, centre) }}) as classes
+    from ({{ classes(records, target, group, centre, caps) }}) as classes
     {{ "union all" if not loop.last }}
 {% endfor %}
 ) as merits
-cross join ({{ classes(records, target, "0", centre) }}) as whole
+cross join ({{ classes(records, target, "0", centre, caps) }}) as whole
 {% endmacro %}
 
 {% macro complete(records, fields) %}

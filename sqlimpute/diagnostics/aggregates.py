@@ -39,12 +39,15 @@ def _binned(records: Records, cells: Relation, field: Field) -> Relation:
     width = width if fractions else float(math.ceil(width))
     first, last = math.floor(low / width), math.floor(high / width)
     edges = [float(f"{place * width:.12g}") for place in range(first, last + 2)]
-    labels = [f"{a:,.12g}" if width == 1 and not fractions else f"{a:,.12g} to <{b:,.12g}" for a, b in pairwise(edges)]
+    is_exact = width == 1 and not fractions
+    labels = [f"{a:,.12g}" if is_exact else f"{a:,.12g} to <{b:,.12g}" for a, b in pairwise(edges)]
+    lowers = [None if is_exact else edge for edge in edges[:-1]]
     if least < edges[0]:
-        labels[0] = f"<{edges[1]:,.12g}"
+        labels[0], lowers[0] = f"<{edges[1]:,.12g}", None
     if most >= edges[-1]:
         labels[-1] = f"{edges[-2]:,.12g}+"
-    bins = ws.values("bins", {"position": "integer", "label": "varchar"}, enumerate(labels, 1))
+    rows = zip(range(1, len(edges)), labels, lowers, strict=True)
+    bins = ws.values("bins", {"position": "integer", "label": "varchar", "lower": "double"}, rows)
     return ws.view("binned", "diagnostics/aggregates:histogram", cells=cells, bins=bins, edges=edges[1:-1])
 
 

@@ -91,7 +91,13 @@ def distribution(variable: str, rows: Sequence[Row]) -> Chart:
         | {"customdata": list(map(_text, labels)), "hovertemplate": "%{customdata}: %{y:.1%}"}
         for side, colour in (("reported", BLUE), ("imputed", ORANGE))
     ]
-    return Chart(variable, _figure(bars, _named_axis(labels), _title("Weighted share", tickformat=".0%")))
+    x = _named_axis(labels, **({"tickangle": 45} if max(map(len, labels)) * len(labels) > 60 else {}))
+    # A histogram reads best with a few ticks at its bins' edges.
+    if edges := [(place - 0.5, row["lower"]) for place, row in enumerate(rows) if row["lower"] is not None]:
+        edges = edges[:: 1 + len(edges) // 8]
+        x = {"tickvals": [place for place, _ in edges], "ticktext": [f"{edge:,.12g}" for _, edge in edges]}
+    y = _title("Weighted share", tickformat=".0%")
+    return Chart(variable, _figure(bars, {"ticklabeloverflow": "allow", "showgrid": False, **x}, y))
 
 
 def donor_use(step: str, rows: Sequence[Row]) -> Chart:

@@ -86,8 +86,9 @@ def init(
 
         targets = _targets(ws, job, summaries, named["impute"], design)
         usable = _usable(ws, summaries, named["covariates"], {*design, *named["area"]})
-        candidates = ranking.candidates(ws, records, usable)
-        merits = {target.field: ranking.merits(ws, records, target, candidates) for target in targets}
+        cut = ranking.candidates(ws, records, list({s.field: s for s in (*usable, *targets)}.values()))
+        by_field, candidates = {candidate.field: candidate for candidate in cut}, cut[: len(usable)]
+        merits = {t.field: ranking.merits(ws, records, by_field[t.field], candidates) for t in targets}
         _warn(ws, summaries, merits)
 
         outputs = {

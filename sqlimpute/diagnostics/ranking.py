@@ -62,13 +62,19 @@ def candidates(ws: Workspace, records: Relation, summaries: Sequence[Summary]) -
     return [Candidate(s, tuple(sorted(cuts.get(s.field.position, ())))) for s in summaries]
 
 
-def merits(ws: Workspace, records: Relation, target: Summary, among: Sequence[Candidate]) -> list[Merit]:
-    """The best predictor first."""
+def merits(ws: Workspace, records: Relation, scored: Candidate, among: Sequence[Candidate]) -> list[Merit]:
+    """The best predictor of `scored` first."""
+    target = scored.summary
     others = [candidate for candidate in among if candidate.field is not target.field]
     if not others:
         return []
-    centre = (target.least or 0) if target.is_measured else None
-    options = {"target": target.field, "candidates": others, "centre": centre, "enough": ENOUGH_DONORS}
+    centre = (scored.cuts[0] if scored.cuts else target.least or 0) if target.is_measured else None
+    if caps := _caps(scored):
+        ws.warn(
+            f"'{target.field.name}' has values far beyond the rest, so it was held between {caps[0]:,.6g} and "
+            f"{caps[1]:,.6g} to rank its classes. If they are errors, put an `outliers` step first."
+        )
+    options = {"target": target.field, "candidates": others, "centre": centre, "caps": caps, "enough": ENOUGH_DONORS}
     total, found = target.reported + target.missing, []
     for row in ws.fetch("diagnostics/ranking:merits", records=records, **options):
         place, classes, with_donors, within, response_within, lowest, highest, thin, spread = row
@@ -76,6 +82,16 @@ def merits(ws: Workspace, records: Relation, target: Summary, among: Sequence[Ca
         response_r2 = _adjusted(response_within, target.reported * target.missing / total, total, classes)
         found.append(Merit(others[place], classes, r2, response_r2, lowest, highest, thin))
     return sorted(found, key=lambda merit: (-round(merit.r2 or 0, 10), merit.candidate.field.position))
+
+
+def _caps(scored: Candidate) -> tuple[float, float] | None:
+    """Limits for a target with gross outliers, a few of which would hide every predictor."""
+    if len(scored.cuts) < _BANDS - 1:
+        return None
+    low, high, summary = scored.cuts[0], scored.cuts[-1], scored.summary
+    least, most, spread = summary.least or 0, summary.most or 0, high - low
+    is_wild = max(most - high, low - least) > 50 * spread
+    return (max(least, low - 5 * spread), min(most, high + 5 * spread)) if is_wild else None
 
 
 def area_fits(

@@ -123,7 +123,7 @@ def _sections(built: Built, rows: Mapping[str, list[Row]], estimates: Mapping[st
     )
     yield _Section(
         "Donor use",
-        "A donor that is used many times adds variance. Coarser classes, or max_uses, spread the load.",
+        "Uses are counted over all of a step's variables. Many add variance. Coarser classes, or max_uses, spread them.",
         [charts.donor_use(*group) for group in groups("donor_use", "step")],
     )
     yield _Section(

@@ -160,8 +160,12 @@ class Story:
             return "all", []
         options = {"records": done.before.current, "job": self.job}
         if isinstance(step, OverPeriods) or not done.served:
-            ((label,),) = self._fetch("label", by=step.levels(self.job)[level], **options)
-            return label, [f"{'Finer classes gave no value. ' * bool(level)}It used {_class(label)}."]
+            lag = getattr(step, "lag", 1) if step.method == "previous_mean" else 0
+            period = None if lag else self.job.period
+            by = step.levels(self.job)[level]
+            ((label,),) = self._fetch("label", records=done.before.current, by=by, period=period)
+            earlier = f", {lag} period{'s' * (lag > 1)} earlier" if lag else ""
+            return label, [f"{'Finer classes gave no value. ' * bool(level)}It used {_class(label)}{earlier}."]
         label = "all"
         for served in (served for served in done.served if field in served.fields and served.level <= level):
             if served.level == level:

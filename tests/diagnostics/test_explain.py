@@ -93,6 +93,8 @@ def test_a_trend_names_its_link_and_its_start(con):
         "Step 1_trend imputed 30. It used the class t=3. The fit gave donors = 1, link = 3. "
         "The record had previous(y) = 10."
     )
+    lines = explain([2, 2], con, frame, period="t", steps=[{"method": "previous_mean", "impute": "y"}])
+    assert lines.explanation[1] == "Step 1_previous_mean imputed 7.5. It used the whole table, 1 period earlier."
 
 
 def test_editing_steps_and_weights():

@@ -154,3 +154,11 @@ def test_the_data_is_never_overwritten(tmp_path):
     households().to_csv(tmp_path / "homes.csv", index=False)
     with sqlimpute.init(tmp_path / "homes.csv") as result, pytest.raises(sqlimpute.SpecError, match="holds the data"):
         result.save(tmp_path / "homes.csv", overwrite=True)
+
+
+def test_a_gross_outlier_does_not_hide_the_predictors(con):
+    frame = households()
+    frame.loc[0, "income"] = 1e6
+    got = profile(frame, con, impute="income", covariates=["region", "mode"])
+    assert got["classes"].candidate[0] == "region" and got["classes"].r2[0] > 0.5
+    assert any("far beyond the rest" in warning for warning in got["warned"])

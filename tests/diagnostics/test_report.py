@@ -61,7 +61,7 @@ def test_aggregates_match_the_run(con):
     assert dict(zip(got["donor_use"].uses, got["donor_use"].donors, strict=True)) == uses.to_dict()
     assert got["patterns"].set_index("pattern").records["10"] == (frame.sales.isna() & frame.sector.notna()).sum()
     shown = dict(list(got["distributions"].groupby("variable")))
-    edges = [float(label.split()[0].rstrip("+")) for label in shown["sales"].label[1:]]
+    edges = shown["sales"].lower[1:]
     for side, is_imputed in (("reported", False), ("imputed", True)):
         sales, sectors = data[data.sales_imputed == is_imputed], data[data.sector_imputed == is_imputed]
         weights = np.histogram(sales.sales, [-np.inf, *edges, np.inf], weights=sales.w)[0]

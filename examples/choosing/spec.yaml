@@ -1,0 +1,24 @@
+# Mends the errors, and imputes from the firm's own costs, or from firms of the same sector and a like size.
+source: firms.csv
+key: id
+seed: 1
+design: {weight: weight}
+variables:
+  sales: {missing: -9}
+  costs: {missing: -9}
+  wages: {missing: -9}
+edits:
+  wages_within_costs: wages <= costs
+  costs_near_sales: costs <= 1.1 * sales
+steps:
+  - {method: outliers, check: sales, against: staff, by: sector, c: 12, action: impute}
+  - {method: locate_errors, weights: {costs: 2}}
+  - {method: ratio, impute: sales, auxiliary: costs, by: sector}
+  - method: hot_deck
+    impute: [sales, costs, wages]
+    by: [sector, "least(staff // 3, 6)"]
+    collapse: [["least(staff // 3, 6)"], []]
+    min_donors: 5
+    enforce: true
+estimates:
+  - {name: mean_sales, mean: sales, by: sector}
