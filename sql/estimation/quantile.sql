@@ -21,9 +21,14 @@ join (select domain_id, copy_id, max(reached) as whole from {{ distribution }} g
 group by wholes.domain_id, wholes.copy_id, whole
 {% endmacro %}
 
-{# Each row with its part in the share that lies at or below the full sample's quantile. #}
+{# Each row with its part in the share that lies at or below the full sample's quantile. An imputed value that
+   a replicate computes again may differ in its last bits, and still counts as equal. #}
 {% macro sides(rows, value, quantiles, copy) %}
-select entered.*, 0 as term, cast({{ value.number }} <= quantile_value as integer) as top_value, 1 as bottom_value
+select
+    entered.*,
+    0 as term,
+    cast({{ value.number }} <= quantile_value + 1e-13 * abs(quantile_value) as integer) as top_value,
+    1 as bottom_value
 from {{ rows }} as entered
 join {{ quantiles }} as quantiles on quantiles.domain_id = entered.domain_id and quantiles.copy_id = entered.{{ copy }}
 {% endmacro %}

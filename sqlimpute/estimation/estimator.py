@@ -48,9 +48,6 @@ class Estimator:
             return self.redoing
         return Replication(scheme_for(self.design, redoes_steps=False), self.records, self.history)
 
-    def table(self, estimate: Estimate) -> Output:
-        return self.tables(estimate)[estimate.name]
-
     def tables(self, estimate: Estimate) -> dict[str, Output]:
         return _Estimation(self, estimate).tables()
 
