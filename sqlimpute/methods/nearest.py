@@ -1,4 +1,4 @@
-"""Nearest-neighbour imputation (Giles and Patrick 1986, section 4; Cheung and Seko 1986, section 2)."""
+"""Nearest-neighbour imputation (Giles and Patrick 1986, section 3.2; Cheung and Seko 1986, section 2)."""
 
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
