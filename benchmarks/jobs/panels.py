@@ -1,0 +1,54 @@
+"""The outlier edit beside Banff, and trends beside a plain copy of the table."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import Measurement, loaded, run_peer, survey, time_copy, time_run
+
+MONTHS, CLASSES = 36, 20
+
+
+def measure(scale: float) -> Iterator[Measurement]:
+    yield _outliers(int(1_000_000 * scale))
+    yield _trends(int(100_000 * scale))
+
+
+def _outliers(rows: int) -> Measurement:
+    frame = survey(rows, missing=0)[["id", "c", "x1", "y"]]
+    step = {"method": "outliers", "check": "y", "against": "x1", "by": "c", "c": 6}
+    seconds, result = time_run(loaded(frame), steps=[step])
+    peer_seconds, theirs = run_peer("banff_outlier.py", frame, step["c"], package="banff")
+    with result:
+        ours = set(result.audit.df().id)
+    if ours != set(theirs.id):
+        raise AssertionError(f"{len(ours ^ set(theirs.id))} records are flagged by only one of the two")
+    job = f"Hidiroglou-Berthelot edit, {rows:,} rows"
+    return Measurement(job, "Banff outlier", seconds, peer_seconds, 20, f"the same {len(ours):,} outliers")
+
+
+def _trends(units: int) -> Measurement:
+    rng = np.random.default_rng(1)
+    y = rng.lognormal(5, 1, (units, 1)) * rng.lognormal(0, 0.05, (units, MONTHS)).cumprod(axis=1)
+    y[rng.random(y.shape) < 0.2] = np.nan
+    ids, months = np.indices(y.shape).reshape(2, -1)
+    weights = rng.lognormal(3, 0.5, units)
+    con = loaded(pd.DataFrame({"id": ids, "t": months, "c": ids % CLASSES, "w": weights[ids], "y": y.ravel()}))
+    step = {"method": "trend", "impute": "y", "by": "c"}
+    seconds, result = time_run(con, period="t", design={"weight": "w"}, steps=[step, step | {"direction": "backward"}])
+    with result:
+        ours = result.data.df().y.to_numpy()
+    np.testing.assert_allclose(ours, _rolled(y, weights).ravel(), rtol=1e-9)
+    job = f"Forward and backward trends, {units:,} units by {MONTHS} months"
+    return Measurement(job, "a copy of the table", seconds, time_copy(con), 1 / 60, "equal to NumPy's within 1e-9")
+
+
+def _rolled(reported: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    values, classes = reported.copy(), np.arange(len(weights)) % CLASSES
+    forward = [(t, t - 1) for t in range(1, MONTHS)]
+    for now, other in forward + [(b, a) for a, b in reversed(forward)]:
+        both = ~np.isnan(reported[:, now] + reported[:, other])
+        top, bottom = (np.bincount(classes[both], (weights * reported[:, t])[both], CLASSES) for t in (now, other))
+        values[:, now] = np.where(np.isnan(values[:, now]), values[:, other] * (top / bottom)[classes], values[:, now])
+    return values
