@@ -44,7 +44,9 @@ def history(firm: int, rng: np.random.Generator) -> pd.DataFrame:
     # Some returns give the total in units, where thousands were asked for.
     turnover = turnover * np.where((rng.random(MONTHS) < 0.003) & (t > born), 1000, 1)
     # Stands in for what earlier runs imputed. The last month has not been run yet.
-    published = np.where(is_silent & is_open & (t < MONTHS - 1), (truth * rng.lognormal(0, 0.06, MONTHS)).round(), np.nan)
+    published = np.where(
+        is_silent & is_open & (t < MONTHS - 1), (truth * rng.lognormal(0, 0.06, MONTHS)).round(), np.nan
+    )
 
     numbers = {"turnover": turnover, "store": store, "online": online, "published": published, "truth": truth}
     frame = pd.DataFrame(

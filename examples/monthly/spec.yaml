@@ -53,4 +53,4 @@ steps:
   - {name: balance, method: distribute, parts: [store, online], total: turnover, shares: imputed}
 
 estimates:
-  - {name: total_turnover, total: turnover}
+  - {name: total_turnover, total: turnover, variance: naive}

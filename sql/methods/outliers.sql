@@ -34,10 +34,33 @@ where {{ field.usable }} is not null and {{ state }} in ({{ reported | join(", "
 select class_id, row_id, copy_id, {{ field.id }}, measure, magnitude, is_donor, is_waiting from {{ members }}
 {% endmacro %}
 
-{% macro sorted_values(rows, column) %}select class_id, {{ column }} as value from {{ rows }} where is_donor{% endmacro %}
+{% macro bounding_values(rows, column) %}select class_id, {{ column }} as value from {{ rows }} where is_donor{% endmacro %}
 
-{# One row per class. A quantile lies at place p(n + 1), between its two neighbours and within the values. #}
-{% macro quartiles(ranked, classes) %}
+{# The next two give one row per class. A quantile lies at place p(n + 1), between its two neighbours and within the
+   values. This one needs no sort: with one more value at each end, that is the place which quantile_cont takes. #}
+{% macro selected_quartiles(values, classes) %}
+select
+    class_id
+{% for name in ("q1", "median", "q3") %}
+    , least(greatest(found[{{ loop.index }}], lowest), highest) as {{ name }}
+{% endfor %}
+from (
+    select
+        class_id,
+        quantile_cont(value, [0.25, 0.5, 0.75]) as found,
+        min(case when is_real then value end) as lowest,
+        max(case when is_real then value end) as highest
+    from (
+        select class_id, value, true as is_real from {{ values }}
+        union all
+        select class_id, side * cast(1e300 as double), false from {{ classes }} cross join (values (-1), (1)) as ends (side)
+    ) as padded
+    group by class_id
+) as quantiles
+where lowest is not null
+{% endmacro %}
+
+{% macro ranked_quartiles(ranked, classes) %}
 {% set places = {} %}
 {% for name, quarters in (("q1", 1), ("median", 2), ("q3", 3)) %}
 {{ places.update({name: "least(greatest(%d * (donors + 1), 4), 4 * donors)" % quarters}) or "" -}}

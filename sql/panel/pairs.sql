@@ -1,6 +1,9 @@
-{# Each record, beside its unit's row `lag` periods earlier: that row's `start_value`, whether it may enter a link, and
-   its row_id as `follows` if it is a gap of this step too. #}
-{% macro paired(pool, columns, lag, auxiliary, start_states, imputed) %}
+{# One row per period that has a recipient. #}
+{% macro periods(waiting) %}select distinct period_index from {{ waiting }}{% endmacro %}
+
+{# Each record of those periods, beside its unit's row `lag` periods earlier: that row's `start_value`, whether it may
+   enter a link, and its row_id as `follows` if it is a gap of this step too. #}
+{% macro paired(pool, periods, columns, lag, auxiliary, start_states, imputed) %}
 {% set field = pool.field %}
 select
     {{ sql.each(columns) }}weight,
@@ -16,7 +19,7 @@ select
     start_auxiliary,
 {% endif %}
     case when other_is_recipient then other_id end as follows
-from {{ pool.everyone }} as records
+from (select * from {{ pool.everyone }} where period_index in (select period_index from {{ periods }})) as records
 left join (
     select
         row_id as other_id,
@@ -32,6 +35,7 @@ left join (
 {% endif %}
         is_recipient as other_is_recipient
     from {{ pool.everyone }}
+    where period_index in (select period_index - {{ lag | literal }} from {{ periods }})
 ) as others on other_unit = unit_id and other_copy = copy_id and other_period = period_index
 {% endmacro %}
 

@@ -124,7 +124,9 @@ class Outliers(InClasses):
 
 
 def _quartiles(run: StepRun, rows: Relation, classes: Relation, column: str) -> Relation:
-    values = run.ws.view("values", "methods/outliers:sorted_values", rows=rows, column=column)
+    values = run.ws.view("values", "methods/outliers:bounding_values", rows=rows, column=column)
+    if not run.ws.dialect.distributed:
+        return run.ws.view("quartiles", "methods/outliers:selected_quartiles", values=values, classes=classes)
     # Equal values may take either place, since only the value at a place is read.
     ranked = running(run.ws, values, partition=["class_id"], order=["value"], number="place")
-    return run.ws.view("quartiles", "methods/outliers:quartiles", ranked=ranked, classes=classes)
+    return run.ws.view("quartiles", "methods/outliers:ranked_quartiles", ranked=ranked, classes=classes)

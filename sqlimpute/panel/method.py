@@ -54,7 +54,9 @@ def paired(pool: Pool, lag: int, *, auxiliary: Expr | None = None, reported_only
         "start_states": reported if reported_only else None,
     }
     options |= {"columns": record_columns(pool.job), "imputed": int(State.IMPUTED)}
-    return pool.ws.view("paired", "panel/pairs:paired", pool=pool, **options)
+    # A monthly run has gaps in its last few periods only, so the rest of its history need not be joined.
+    periods = pool.ws.table("periods", "panel/pairs:periods", waiting=pool.waiting)
+    return pool.ws.view("paired", "panel/pairs:paired", pool=pool, periods=periods, **options)
 
 
 class Carries(OverPeriods):
