@@ -114,6 +114,15 @@ def test_summary_counts(run):
     ]
 
 
+def test_summary_gives_each_step_its_own_share(run):
+    frame, first = (
+        records(w=[1, 2, 3, 4], y=[5, NA, NA, NA]),
+        {"method": "value", "impute": "y", "value": 1, "where": "id = 2"},
+    )
+    summary = run(frame, design={"weight": "w"}, steps=[first, MEAN])["summary"]
+    assert_close(summary[["missing", "imputed", "unfilled", "weighted_share"]], [[3, 1, 2, 0.2], [2, 2, 0, 0.7]])
+
+
 @pytest.mark.parametrize("limit", [{"max_unfilled": 0}, {"max_failures": 0}, {"max_imputed_share": 0.3}], ids=str)
 def test_require(run, limit):
     spec = {"edits": {"small": "y < 5"}, "steps": [MEAN | {"by": "c"}]}

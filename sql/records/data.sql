@@ -1,8 +1,11 @@
 -- One row per source row and copy: the source's columns, with the targets filled.
 {% import "records/read.sql" as read %}
 {% from "records/output.sql" import as_in_source %}
-{% set joined_on = job.identity + ([job.implicate] if job.implicate else []) %}
+{% set joined_on = job.identity + ([job.implicate] if job.implicate and not patch else []) %}
 with written as (
+{% if patch %}
+    select * from {{ patch }}
+{% else %}
     select
         copy_id,
 {% for field in job.scope.targets %}
@@ -18,16 +21,22 @@ with written as (
     where false{% for field in job.scope.targets %} or {{ field.state }} <> 0 or {{ field.id }} is null{% endfor %}
 
 {% endif %}
+{% endif %}
 )
 
 select
 {% for field in job.scope.fields %}
 {% set given = "source." ~ field.name | identifier %}
 {% if field.is_target %}
+{% set unchanged = read.converted(field) | trim if field.new_type else given %}
     case
+{% if patch %}
+        when written.{{ field.state }} is null then {{ as_in_source(field, "case when %s then %s end" % (read.has_answer(field) | trim, unchanged)) }}
+{% else %}
         when written.copy_id is null
         {{- " or (written.%s = 0 and not written.%s_may_apply)" % (field.state, field.id) if field.applies }}
-        then {{ read.converted(field) | trim if field.new_type else given }}
+        then {{ unchanged }}
+{% endif %}
         else {{ as_in_source(field, "written." ~ field.id) }}
     end{{ ' collate "default"' if by_locale and (field.new_type or field.column.type) == "VARCHAR" }} as {{ field.name | identifier }}
 {% else %}
@@ -51,7 +60,7 @@ join {{ copies }} as copies on copies.implicate = {{ read.cleaned(job.implicate)
 cross join {{ copies }} as copies
 {% endif %}
 left join written
-    on {% for field in joined_on %}written.{{ field.id }} = {{ read.converted(field) | trim }}{{ " and " if not loop.last }}{% endfor %}
+    on {% for field in joined_on %}written.{{ "row_id" if patch and loop.first else field.id }} = {{ read.converted(field) | trim }}{{ " and " if not loop.last }}{% endfor %}
 
 {% if copies %}
     and written.copy_id = copies.copy_id

@@ -54,9 +54,12 @@ def record_order(job: Job) -> list[str]:
 
 def data_table(records: Records) -> Output:
     ws, job, staged = records.ws, records.job, records.staged
+    # The patch alone says what changed, unless skip patterns or weights call for the records' current values.
+    has_rules = records.weights or any(target.applies or target not in records.patched for target in job.scope.targets)
     data = ws.table(
         "data",
         "records/data",
+        patch=records.patch if job.key_is_row_id and not has_rules else None,
         source=staged.source,
         records=records.current,
         copies=staged.copies,
@@ -73,16 +76,20 @@ def data_table(records: Records) -> Output:
 
 
 def summary_table(records: Records, history: Sequence[StepRecord]) -> Output:
-    entries = []
-    for done in history:
+    steps: list[list[_Entry]] = []
+    for done in (done for done in history if done.targets):
+        steps.append([])
         for target in done.targets:
             events = [_events(records, change, target) for change in done.changes if target in change.fields]
             if not events:
                 types = {"row_id": "bigint", "copy_id": "integer", "status": "varchar", "donor_id": "bigint"}
                 events = [records.ws.values("no_events", types, [])]
             merged = records.ws.union("events", events)
-            entries.append(_Entry(done.name, done.step.method, target, merged, after=done.after.current))
-    summary = records.ws.table("summary", "records/summary", entries=entries, has_copies=records.job.has_copies)
+            before = done.before.own if target in done.before.patched else None
+            steps[-1].append(_Entry(done.name, done.step.method, target, merged, before, done.after.current))
+    summary = records.ws.table(
+        "summary", "records/summary", steps=steps, filled=FILLED, has_copies=records.job.has_copies
+    )
     return Output(summary, ["position"])
 
 
