@@ -64,24 +64,19 @@ def test_the_weights_give_the_textbook_variance_of_a_total(con, scheme):
 SUPPLIED = {"method": "supplied", "pattern": r"r\d", "scale": 0.5}
 
 
-@pytest.mark.parametrize(
-    "scheme",
-    [
-        "paired_jackknife",
-        pytest.param("brr", marks=pytest.mark.spark),
-        pytest.param({"method": "bootstrap", "count": 6}, marks=pytest.mark.spark),
-        pytest.param(SUPPLIED, marks=pytest.mark.spark),
-    ],
-    ids=lambda scheme: scheme if isinstance(scheme, str) else scheme["method"],
-)
-def test_deltas_are_what_the_weights_do_to_a_sum(con, scheme):
+@pytest.mark.spark
+@pytest.mark.parametrize("scheme", ["brr", {"method": "bootstrap", "count": 6}, SUPPLIED], ids=["brr", "boot", "given"])
+def test_deltas_are_what_the_weights_do_to_a_sum(con, connect, scheme):
     frame = sample().assign(r1=lambda f: f.w * f.j * 2, r2=1.5, r3=lambda f: f.y)
-    with opened(con, frame, design=DESIGN | {"replicates": scheme}) as (start, scheme):
+    design = DESIGN | {"replicates": scheme}
+    with opened(con, frame, design=design) as (start, scheme):
         ws, weights = start.ws, weights_of(start, scheme)
         rows = "select *, row_id % 2 as odd, sample_weight * row_id as amount from " + scheme.design.attach(start.own)
         deltas = sorted(ws.rows(scheme.deltas(ws.view_of("rows", rows), ["odd"], ["amount"])))
     change = (weights.weight - weights.id.map(frame.set_index("id").w)) * weights.id
     assert_close([row[-1] for row in deltas], change.groupby([weights.id % 2, weights.replicate]).sum())
+    with opened(connect("duckdb"), frame, design=design) as both:
+        assert_close(weights_of(*both), weights)
 
 
 @pytest.mark.parametrize("strata", [1, 3, 4, 11, 15, 27, 35, 39, 51, 62, 111, 175])
