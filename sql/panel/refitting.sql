@@ -48,8 +48,8 @@ join (
 {% endmacro %}
 
 {# One row per use and donor of its link, as the unit's record in the use's period if it has one. #}
-{% macro donors(links, uses, records) %}
-select records.*, donors.class_id, donors.weight, donors.top, donors.bottom
+{% macro donors(links, uses, records, columns) %}
+select {{ sql.each(columns, "records") }}donors.class_id, donors.weight, donors.top, donors.bottom
 from (
     select uses.class_id, donors.copy_id, coalesce(later.row_id, donors.row_id) as row_id, weight, top, bottom
     from (

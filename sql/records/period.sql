@@ -33,3 +33,17 @@ case
 end
 {% endif %}
 {% endmacro %}
+
+{# One row if whole-number periods all look like codes for months or quarters, and span the turn of a year. #}
+{% macro like_codes(base) %}
+select cast(min(period_index) as varchar) || ' to ' || cast(max(period_index) as varchar) as offender
+from {{ base }}
+having false
+{% for size, per_year in ((100, 12), (10, 4)) %}
+    or (
+        min(period_index) >= {{ 1900 * size }} and max(period_index) < {{ 2200 * size }}
+        and min(period_index % {{ size }}) >= 1 and max(period_index % {{ size }}) <= {{ per_year }}
+        and max(period_index) - min(period_index) >= {{ per_year }}
+    )
+{% endfor %}
+{% endmacro %}

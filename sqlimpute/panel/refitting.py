@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from sqlimpute.compiler.fields import Field
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.panel.links import Links
+from sqlimpute.panel.rolling import record_columns
 from sqlimpute.records.history import Served
 from sqlimpute.replicates.movement import ClassRatio, Movement, ratio_movement
 from sqlimpute.replicates.scheme import Scheme
@@ -30,7 +31,9 @@ def run_movement(scheme: Scheme, step: str, served: Served, field: Field, runs: 
     paths = ws.table("path_links", "panel/refitting:path_links", cells=cells, firsts=firsts, rolled=runs.rolled)
     # A use is a link as the replicates of one period see it.
     uses = ws.table("uses", "panel/refitting:uses", paths=paths, links=links)
-    donors = ws.view("link_donors", "panel/refitting:donors", links=links, uses=uses, records=links.pool.records.own)
+    columns = [name for name in record_columns(links.job) if name not in links.job.scope.lags]
+    options = {"links": links, "uses": uses, "records": links.pool.records.own, "columns": columns}
+    donors = ws.table("link_donors", "panel/refitting:donors", **options)
     refitted = replace(served, donors=donors, recipients=uses, classes=uses)
     moves = ratio_movement(scheme, step, refitted, ClassRatio("top", "bottom")).moves
     ws.warn_of(

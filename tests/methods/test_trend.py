@@ -138,6 +138,25 @@ def test_the_adjusted_variance_follows_classes_clusters_and_means(run_here):
     assert_close(out.estimate().variance, expected)
 
 
+def test_the_adjusted_variance_equals_imputing_again_in_each_half_sample(run):
+    frame = _variance_case(6, units=16).assign(h=lambda f: f.id // 2)
+    frame.loc[(frame.t == 3) & frame.y.notna(), "y"] *= -1  # negative links
+    design = {"weight": "w", "strata": "h", "replicates": {"method": "brr", "fay": 0.5}}
+    estimates = [{"name": "e", "total": "y", "variance": ["adjusted", "reimpute"]}]
+    out = run(frame, period="t", design=design, steps=[STEP], estimates=estimates)
+    assert_close(out.estimate(method="adjusted").variance, out.estimate(method="reimpute").variance)
+
+
+def test_a_unit_that_has_left_still_adds_the_variance_of_its_link(run_here):
+    frame = panel(a=[10, 20, None], b=[10, 10, None], c=[NA, 5, 5], d=[NA, 7, 7], gap=[2, NA, NA])
+    estimates = [{"name": "e", "total": "y", "where": "id = 'gap'", "variance": ["naive", "adjusted"]}]
+    last = (
+        run_here(frame, period="t", steps=[STEP], estimates=estimates)["e"].query("t == 3").set_index("variance_method")
+    )
+    # Dropping a or b from the five units of period 2 moves the link from 1.5 to 1 or 2, and the value by 1.
+    assert last.variance["adjusted"] - last.variance["naive"] == pytest.approx(4 / 5 * 2)
+
+
 def test_the_adjusted_variance_warns_of_an_imputed_start(run_here):
     steps = [{"method": "mean", "impute": "y", "where": "t = 1"}, STEP]
     out = run_here(
