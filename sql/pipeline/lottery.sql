@@ -20,20 +20,25 @@ select class_id, row_id, ticks, cast(line_end as bigint) as line_end from {{ sum
 
 {# One row per class. #}
 {% macro lengths(stretches) %}
-select class_id, max(line_end) as line_length, count(*) as members from {{ stretches }} group by class_id
+select class_id, max(line_end) as line_length, count(*) as members, 3 * (max(line_end) // count(*)) as width
+from {{ stretches }}
+group by class_id
 {% endmacro %}
 
 {% macro drawn(recipients, stream, keep) %}
 select {{ sql.each(keep) }}class_id, row_id, {{ sql.uniform(stream) }} as share from {{ recipients }}
 {% endmacro %}
 
-{# One row per point. The line is cut into about as many buckets as it has members, which makes the join an equi-join. #}
-{% macro located(line, points) %}
-with buckets as (
-    select class_id, line_length, line_length // members as width from {{ line.lengths }}
-),
+{# One row per point, as a whole number along its line. #}
+{% macro placed(line, points) %}
+select points.*, width, least(cast(floor(share * line_length) as bigint), line_length - 1) as point
+from {{ points }} as points
+join {{ line.lengths }} as lengths on lengths.class_id = points.class_id
+{% endmacro %}
 
-spans as (
+{# One row per point. The line is cut into buckets of a few members each, which makes the join an equi-join. #}
+{% macro located(line, placed) %}
+with spans as (
     select
         stretches.class_id,
         row_id as donor_id,
@@ -41,20 +46,11 @@ spans as (
         line_end,
         unnest(generate_series((line_end - ticks) // width, (line_end - 1) // width)) as bucket
     from {{ line.stretches }} as stretches
-    join buckets on buckets.class_id = stretches.class_id
-),
-
-placed as (
-    select *, point // width as bucket
-    from (
-        select points.*, width, least(cast(floor(share * line_length) as bigint), line_length - 1) as point
-        from {{ points }} as points
-        join buckets on buckets.class_id = points.class_id
-    ) as scaled
+    join {{ line.lengths }} as lengths on lengths.class_id = stretches.class_id
 )
 
 select placed.*, spans.donor_id
-from placed
-join spans on spans.class_id = placed.class_id and spans.bucket = placed.bucket
+from {{ placed }} as placed
+join spans on spans.class_id = placed.class_id and spans.bucket = placed.point // placed.width
 where placed.point >= spans.line_start and placed.point < spans.line_end
 {% endmacro %}

@@ -8,6 +8,7 @@ from sqlglot import exp
 
 from sqlimpute.compiler.fields import Expr
 from sqlimpute.compiler.workspace import Relation
+from sqlimpute.pipeline.fence import fenced
 from sqlimpute.pipeline.pool import Pool
 from sqlimpute.templates import render
 
@@ -49,7 +50,7 @@ class Suitability:
 
     def first(self, attempts: Relation, recipients: Relation, extras: Sequence[str] = ()) -> Relation:
         """A table of each recipient's earliest `attempt` whose donor suits it: class_id, row_id, donor_id, `extras`."""
-        options = {"attempts": attempts, "recipients": recipients, "extras": extras}
+        options = {"attempts": fenced(self.pool.ws, attempts), "recipients": recipients, "extras": extras}
         return self.pool.ws.table("suited", "donors/suitability:first", rule=self, **options)
 
 

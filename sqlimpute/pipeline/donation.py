@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from sqlimpute.compiler.fields import Expr, Field
 from sqlimpute.compiler.workspace import Relation
+from sqlimpute.pipeline.fence import fenced
 from sqlimpute.pipeline.imputation import Imputation
 from sqlimpute.pipeline.pool import Group, Pool, Proposal
 from sqlimpute.records.job import Job
@@ -38,7 +39,7 @@ def donate(
     Where donor_id is NULL, the values are `otherwise`: SQL over the alias `recipient`. With `scale`, they are
     multiplied by the recipient's over the donor's.
     """
-    options = {"pairs": pairs, "extras": extras, "otherwise": otherwise or {}, "scale": scale}
+    options = {"pairs": fenced(pool.ws, pairs), "extras": extras, "otherwise": otherwise or {}, "scale": scale}
     return Proposal(pool.ws.view("donated", "pipeline/donation:donated", pool=pool, **options), ["donor_id", *extras])
 
 

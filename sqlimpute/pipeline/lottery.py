@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from sqlimpute.compiler.draws import Stream
 from sqlimpute.compiler.running import running
 from sqlimpute.compiler.workspace import Relation, Workspace
+from sqlimpute.pipeline.fence import fenced
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,7 @@ class Line:
     ws: Workspace
     # class_id, row_id, and the stretch: `ticks` long, and ending before `line_end`.
     stretches: Relation
-    # class_id, line_length, members.
+    # class_id, line_length, members, and the `width` of a bucket.
     lengths: Relation
 
     @classmethod
@@ -27,11 +28,12 @@ class Line:
         places = [f"order_{position}" for position in range(1, len(order) + 1)]
         summed = running(ws, rows, partition=["class_id"], order=[*places, "row_id"], sums={"line_end": "ticks"})
         stretches = ws.table("line", "pipeline/lottery:stretches", summed=summed)
-        return cls(ws, stretches, ws.view("lengths", "pipeline/lottery:lengths", stretches=stretches))
+        return cls(ws, stretches, fenced(ws, ws.view("lengths", "pipeline/lottery:lengths", stretches=stretches)))
 
     def locate(self, points: Relation) -> Relation:
         """Each of `points` (class_id, and a `share` of the line in [0, 1)), with the `donor_id` that lies there."""
-        return self.ws.view("located", "pipeline/lottery:located", line=self, points=points)
+        placed = fenced(self.ws, self.ws.view("placed", "pipeline/lottery:placed", line=self, points=points))
+        return self.ws.view("located", "pipeline/lottery:located", line=self, placed=placed)
 
     def draw(self, recipients: Relation, stream: Stream, keep: Sequence[str] = ()) -> Relation:
         """class_id, row_id, `keep` and a donor_id drawn in proportion to weight. `recipients` has key_hash too."""
