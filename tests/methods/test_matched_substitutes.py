@@ -9,6 +9,7 @@ import pytest
 from support import NA, ROOT, assert_close, records
 
 import sqlimpute
+from benchmarks.simulations import matched_substitutes as simulation
 from sqlimpute.modelling import areas
 
 
@@ -139,3 +140,11 @@ def test_the_example_removes_most_of_the_bias():
         for name in ("income", "poverty"):
             errors = result[f"mean_{name}"].df().set_index("variance_method").estimate - complete[name].mean()
             assert abs(errors["rubin"]) < 0.2 * abs(errors["respondents"])
+
+
+def test_the_simulation_finds_that_only_the_area_removes_the_bias():
+    removed = {
+        cells[1].strip(): [float(share.strip(" %")) for share in cells[2].split(",")]
+        for cells in (row.split("|") for row in list(simulation.rows(3))[2:])
+    }
+    assert min(removed["`matched_substitutes`"][:3]) > 75 and max(removed["`multivariate_normal`"]) < 50
