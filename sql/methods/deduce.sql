@@ -34,7 +34,7 @@ where is_pinned
 {# One row per cell and atom that bounds it. A point that is a short decimal but for binary rounding becomes that
    decimal, so that 0.3 - 0.1 - 0.2 is 0. #}
 {% macro points(records, groups, links, bounds, variables) %}
-{% set short = "(%s / scale)" % sql.whole("(point * scale + 0.5)") %}
+{% set short = "(round(point * scale) / scale + 0)" %}
 select
     row_id, copy_id, variable, bound_id, is_upper, size,
     case when abs({{ short }} - point) <= 4e-15 * size then {{ short }} else point end as point

@@ -115,7 +115,15 @@ def cancel(first: Atom, second: Atom, variable: int) -> Atom | bool:
     sums = {name: factor * scale for name, factor in first.terms}
     for name, factor in second.terms:
         sums[name] = sums.get(name, 0) + factor * weight
-    return atom(sums, first.bound * scale + second.bound * weight, min(first.relation, second.relation))
+    bound = first.bound * scale + second.bound * weight
+    return atom(sums, bound.numerator if bound.denominator == 1 else bound, min(first.relation, second.relation))
+
+
+def only(literal: Atom | bool) -> Clause | None:
+    """any_of, for one literal."""
+    if isinstance(literal, bool):
+        return None if literal else NEVER
+    return Clause((literal,), (), sum([1 << variable for variable, _ in literal.terms]))
 
 
 def any_of(literals: Iterable[Atom | bool], exclusions: Iterable[tuple[int, int]] = ()) -> Clause | None:

@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from sqlimpute.edits.clauses import Atom, Clause, TooComplex, members
-from sqlimpute.edits.elimination import bounds_on
+from sqlimpute.edits.clauses import EQUAL, Atom, Clause, TooComplex, members
+from sqlimpute.edits.elimination import bounds_on, eliminate
 from sqlimpute.edits.formulas import Value
 from sqlimpute.edits.implied import Implied
 from sqlimpute.edits.screening import Pattern
@@ -78,8 +78,16 @@ class Deducer:
             if clause in failed or not clause.variables
         ]
 
+    def _by_equalities(self, block: int, absent: int, variable: int) -> list[Clause]:
+        """Where equalities alone give the value, they and its constant bounds are all that is needed."""
+        own, clauses = 1 << variable, [c for c in self.system.clauses if c.variables & block and c.single]
+        equalities = [c for c in clauses if c.atoms[0].relation == EQUAL and not c.variables & absent]
+        solved = [clause for clause in eliminate(equalities, block & ~own, {}) if clause.variables & own]
+        return solved and [*solved, *(clause for clause in clauses if clause.variables == own)]
+
     def _limits(self, block: int, absent: int, variable: int) -> Limits:
-        clauses = [c for c in self.implied.in_block(block, absent, 1 << variable) if c.variables >> variable & 1]
+        clauses = self._by_equalities(block, absent, variable) or self.implied.in_block(block, absent, 1 << variable)
+        clauses = [clause for clause in clauses if clause.variables >> variable & 1]
         if variable in self.system.domains:
             return Limits(exclusions=[(c.without(variable), dict(c.exclusions)[variable]) for c in clauses])
         lower, upper = bounds_on(clauses, variable)

@@ -5,12 +5,27 @@ resolution of Fellegi and Holt.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
-from sqlimpute.edits.clauses import AT_MOST, EQUAL, NEVER, Atom, Clause, Terms, TooComplex, any_of, cancel, members
+from sqlimpute.edits.clauses import (
+    AT_MOST,
+    EQUAL,
+    NEVER,
+    Atom,
+    Clause,
+    Terms,
+    TooComplex,
+    any_of,
+    cancel,
+    members,
+    only,
+)
 
 MAX_IMPLIED = 2000
 _MAX_PAIRS = 100 * MAX_IMPLIED
+# Patterns of gaps share most of their substitutions.
+_REMEMBERED = 2**14
 
 
 class _Origin(NamedTuple):
@@ -40,14 +55,15 @@ def _substituted(clauses: list[Clause], variables: int) -> list[Clause]:
     while equalities := [c for c in clauses if c.variables & variables and c.single and c.single.relation == EQUAL]:
         pivot = min(equalities, key=lambda clause: (clause.variables & variables).bit_count())
         variable, equality = next(members(pivot.variables & variables)), pivot.atoms[0]
-        changed = [
-            any_of((cancel(a, equality, variable) if a.coefficient(variable) else a for a in c.atoms), c.exclusions)
-            if c.variables >> variable & 1
-            else c
-            for c in clauses
-        ]
+        changed = (_replaced(c, equality, variable) if c.variables >> variable & 1 else c for c in clauses)
         clauses = list(filter(None, changed))
     return clauses
+
+
+@lru_cache(_REMEMBERED)
+def _replaced(clause: Clause, equality: Atom, variable: int) -> Clause | None:
+    atoms = (cancel(atom, equality, variable) if atom.coefficient(variable) else atom for atom in clause.atoms)
+    return any_of(atoms, clause.exclusions)
 
 
 def _resolved(clauses: Sequence[Clause], variable: int, domain: int) -> list[Clause]:
@@ -150,6 +166,8 @@ def _past_holes(bounds: list[Clause], holes: Sequence[Clause], variable: int, si
 
 def _resolvent(first: Clause, second: Clause, variable: int, sign: int) -> Clause | None:
     """Cancels the atoms of `first` whose coefficient has this sign against the opposite ones of `second`."""
+    if first.single and second.single:
+        return only(cancel(first.atoms[0], second.atoms[0], variable))
     own = [atom for atom in first.atoms if atom.coefficient(variable) * sign > 0]
     opposite = [atom for atom in second.atoms if atom.coefficient(variable) * sign < 0]
     literals: list[Atom | bool] = [cancel(one, other, variable) for one in own for other in opposite]

@@ -1,8 +1,9 @@
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import brentq
-from support import NA, assert_close, records
+from support import NA, assert_close, query, records
 
 import sqlimpute
 
@@ -118,3 +119,13 @@ def test_no_rows(run):
 def test_mistakes_are_named(run_here, options, words):
     with pytest.raises(sqlimpute.SpecError, match=words):
         run_here(records(a=[1], b=[1], c=[1], total=[1]), steps=[prorate(**options)])
+
+
+def test_a_script_prorates_and_counts_edits():
+    con = duckdb.connect()
+    con.from_df(records(a=[1, 0], b=[2, 0], total=[10, 5])).create("survey")
+    spec = {"source": "survey", "key": "id", "output": "clean", "edits": {"sum": "a + b = total"}}
+    con.execute(sqlimpute.compile(spec | {"steps": [prorate("ab", decimals=0, change="all")]}, con))
+    assert query(con, "select a, b from clean_data order by id") == [(3, 7), (0, 0)]
+    assert query(con, "select failed_before, failed_after from clean_edit_counts") == [(2, 1)]
+    assert query(con, "select id from clean_unresolved") == [(2,)]
