@@ -201,7 +201,8 @@ select sum(crowding * sites) / nullif(sum(sites), 0) from {{ radii }}
 case when {{ level }} < {{ last }} and {{ radius }} < radii.span then {{ radius }} else {{ infinity }} end
 {%- endmacro %}
 
-{# One row per seeker and suitable site within its radius. #}
+{# One row per seeker and suitable site within its radius.
+   A site's grid_id reads both of its tables, so that no planner can join seekers to sites before the cell is known. #}
 {% macro within(grid, seekers, last) %}
 {% set corners = [] %}
 {% for axis in grid.gridded %}{{ corners.append("%s_step + ((corner >> %d) & 1)" % (axis.name, loop.index0)) or "" }}{% endfor %}
@@ -233,7 +234,7 @@ boxes as (
 housed as (
     select
         sites.*,
-        grid_id,
+        sites.search_id * {{ last + 1 }} + level as grid_id,
 {% for axis in grid.categories %}
         {{ label(axis, "sites") }} as {{ axis.name }}_label,
 {% endfor %}

@@ -7,6 +7,7 @@ from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.deck import Deck
 from sqlimpute.donors.suitability import Suitability
 from sqlimpute.pipeline.donation import earlier_uses
+from sqlimpute.pipeline.fence import fenced
 
 # Shuffling again goes on while it serves at least this share of those who wait.
 _WORTH_SHUFFLING = 0.05
@@ -39,7 +40,7 @@ class Turns:
         queue = ws.view("queue", "donors/turns:queue", recipients=deck.recipients, stream=deck.stream())
         turns = running(ws, turns, partition=by_class, order=["due", "donor_id"], number="place")
         queue = running(ws, queue, partition=by_class, order=["draw", "row_id"], number="place")
-        return ws.view("pairs", "donors/turns:pairs", turns=turns, queue=queue)
+        return ws.view("pairs", "donors/turns:pairs", turns=fenced(ws, turns), queue=fenced(ws, queue))
 
     def _suited(self, deck: Deck, rule: Suitability) -> Relation:
         attempts = deck.pool.ws.view("attempts", "donors/turns:attempts", pairs=self._shuffled(deck))
