@@ -1,4 +1,4 @@
-"""The weighted sequential hot deck (Williams and Folsom 1981, section 2)."""
+"""The weighted sequential hot deck (Williams and Folsom, section 2)."""
 
 from typing import Literal
 
