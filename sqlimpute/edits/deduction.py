@@ -59,7 +59,7 @@ class Deducer:
 
     def values(self, plan: Plan, failed: Collection[Clause]) -> dict[int, Value]:
         """The discrete variables that have one value left, in records that fail these of the plan's tests."""
-        found = {}
+        found: dict[int, Value] = {}
         for variable, limits in plan.limits.items():
             cells = self.system.domains.get(variable, 0)
             for clause, excluded in limits.exclusions:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
-from sqlimpute.compiler.fields import Expr
+from sqlimpute.compiler.fields import Expr, Field
 from sqlimpute.edits.clauses import AT_MOST, NEVER, Atom, Clause, any_of, mask_of
 from sqlimpute.edits.conditions import edit_rule
 from sqlimpute.edits.formulas import Formula, Junction, OneOf, Reader, Unreadable, Value, comparison, leaves, negated
@@ -54,7 +54,7 @@ def read_system(job: Job, names: Iterable[str]) -> EditSystem:
 
 
 def _variables(rules: Iterable[Expr]) -> list[Variable]:
-    fields = {}
+    fields: dict[str, Field] = {}
     for rule in rules:
         fields |= {field.id: field for field in rule.fields} | {lag.id: lag.field for lag in rule.lags if lag.field}
     order = sorted(fields, key=lambda column: (fields[column].name, column != fields[column].id, column))
@@ -104,7 +104,7 @@ def _clauses(formula: Formula, variables: Sequence[Variable]) -> list[Clause]:
 
 def _as_comparisons(listed: OneOf) -> Formula:
     """A continuous variable is in a list when it is in none of the gaps around the list's values."""
-    values = sorted(map(Fraction, listed.values))
+    values = sorted(Fraction(value) for value in listed.values)
     at_most = [comparison({listed.variable: Fraction(1)}, value, AT_MOST) for value in values]
     at_least = [comparison({listed.variable: Fraction(-1)}, -value, AT_MOST) for value in values]
     if listed.is_wanted:

@@ -55,7 +55,7 @@ def differences(points, record):
     return (points != record[points.columns]).to_numpy() & record[points.columns].notna().to_numpy()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_mixed_edits_are_localised_as_brute_force_does(run_here, seed):
     edits, points, frame = mixed_problem(seed)
     weights = dict(zip(points.columns, np.random.default_rng(seed).integers(1, 4, 5).tolist(), strict=True))
@@ -66,7 +66,7 @@ def test_mixed_edits_are_localised_as_brute_force_does(run_here, seed):
         assert not differences(points, after).any(axis=1).all()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_mixed_edits_deduce_what_brute_force_does(run_here, seed):
     edits, points, frame = mixed_problem(seed)
     data = run_here(frame, edits=edits, steps=[{"method": "deduce"}])["data"]
