@@ -13,7 +13,7 @@ from sqlimpute.pipeline.method import Method
 from sqlimpute.pipeline.runner import run_steps
 from sqlimpute.records.history import StepRecord
 from sqlimpute.records.job import Job
-from sqlimpute.records.outputs import Output, audit_table, data_table, models_table, summary_table
+from sqlimpute.records.outputs import Output, audit_table, data_table, models_table, record_order, summary_table
 from sqlimpute.records.staging import stage
 from sqlimpute.records.state import FILLED, Records
 from sqlimpute.replicates.design import SampleDesign
@@ -83,6 +83,8 @@ def _unfinished(records: Records) -> list[Field]:
 
 def _step_tables(ws: Workspace, history: list[StepRecord]) -> dict[str, Output]:
     orders = {name: order for done in history for name, order in cast(Method, done.step).extra_tables.items()}
+    if "unresolved" in orders:  # its rows are records, whose key no method can name in advance
+        orders["unresolved"] = (*record_order(history[0].before.job), *orders["unresolved"])
     rows = {name: [part for done in history for part in done.tables.get(name, [])] for name in orders}
     return {name: Output(ws.stored(ws.union(name, parts)), orders[name]) for name, parts in rows.items() if parts}
 
