@@ -1,7 +1,7 @@
 {# Each record, with whether it may donate, whether `where` wants it filled, and the first predictor that it lacks. #}
-{% macro roles(records, weight, where, donors, needs, outliers, excluded) %}
+{% macro roles(records, columns, weight, where, donors, needs, outliers, excluded) %}
 select
-    *,
+    {{ sql.each(columns) }}row_id, copy_id, key_hash,
     {{ weight }} as weight,
     coalesce(
         {{ weight }} > 0{{ " and " ~ donors.sql if donors }}
@@ -14,7 +14,7 @@ select
 {% if needs %}
     case
 {% for need in needs %}
-        when {{ need.usable }} is null{% for field in need.fields if field.applies %} and {{ field.may_apply }}{% endfor %} then {{ need.name | literal }}
+        when {{ need.usable }} is null{% for field in need.fields if field.applies %} and {{ field.applies.sql }}{% endfor %} then {{ need.name | literal }}
 {% endfor %}
     end as lacking
 {% else %}
@@ -27,7 +27,7 @@ from {{ records }}
 
 {# One row per record and copy that has a gap in one of `split`, or per record that has none.
    The salt gives each copy draws of its own. #}
-{% macro block(rows, targets, columns, states, split, changing, copies) %}
+{% macro block(rows, targets, columns, states, patched, split, changing, copies) %}
 select
     row_id,
     {{ "copies" if copies else "records" }}.copy_id,
@@ -38,7 +38,7 @@ select
     , {{ field.id }}
     , cast(case
         when {{ field.id }} is null then case when is_wanted then 2 else 3 end
-        when may_donate and {{ field.state }} in ({{ states | join(", ") }}) then 1
+        when may_donate{{ " and %s in (%s)" % (field.state, states | join(", ")) if field in patched }} then 1
         else 0
     end as smallint) as {{ field.id }}_role
 {% endfor %}
@@ -70,8 +70,8 @@ join {{ table }} as block_{{ loop.index }} on {{ sql.same_record("block_%d" % lo
 {% endfor %}
 {% endmacro %}
 
-{# The block's rows, with new values in one target's gaps. #}
-{% macro replaced(block, field, drawn, notes, or_keep) %}
+{# The block's rows, or for a layer only the target's recipients, with new values in the target's gaps. #}
+{% macro replaced(block, field, drawn, notes, or_keep, is_layer) %}
 {% set keeps = "drawn.row_id is not null and drawn.value is null" %}
 select
     block.row_id, block.copy_id, block.class_id, block.key_hash, block.weight,
@@ -88,4 +88,21 @@ select
     case when block.{{ field.id }}_role < 2{{ " or (%s)" % keeps if or_keep }} then block.{{ field.id }} else drawn.value end as {{ field.id }}
 from {{ block.table }} as block
 left join {{ drawn }} as drawn on {{ sql.same_record("drawn", "block") }}
+{% if is_layer %}
+where block.{{ field.id }}_role >= 2
+{% endif %}
+{% endmacro %}
+
+{# One row per record and copy: its latest version. A note that a layer lacks is about none of its visible rows. #}
+{% macro layers(block, layers) %}
+{% for layer in layers %}
+select
+    row_id, copy_id, class_id, key_hash, weight
+    {% for column in block.columns %}, {{ column if column in layer.columns else "cast(null as bigint) as " ~ column }}{% endfor %}
+
+from {{ layer.table }}
+where true{% for field in block.targets if field in layer.hidden_by %} and {{ field.id }}_role < 2{% endfor %}
+
+{{ "union all" if not loop.last }}
+{% endfor %}
 {% endmacro %}

@@ -49,11 +49,11 @@ from (
 ) as measured
 {% endmacro %}
 
-{# One row: how many values of each number lie strictly inside its range. #}
+{# One row: how many values of each number lie inside its range, by more than rounding. #}
 {% macro between(rows, ranges) %}
 select
 {% for variable, (low, high) in ranges.items() %}
-    count(case when {{ variable.number }} > {{ low | literal }} and {{ variable.number }} < {{ high | literal }} then 1 end){{ "," if not loop.last }}
+    count(case when {{ variable.number }} > {{ (low + 1e-14 * low | abs) | literal }} and {{ variable.number }} < {{ (high - 1e-14 * high | abs) | literal }} then 1 end){{ "," if not loop.last }}
 {% endfor %}
 from {{ rows }}
 {% endmacro %}

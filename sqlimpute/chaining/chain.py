@@ -11,7 +11,7 @@ from sqlimpute.chaining.models import Model, Proposal, model_for
 from sqlimpute.chaining.options import CATEGORICAL, ChainOptions
 from sqlimpute.chaining.results import explain_gaps, list_models, write_cells
 from sqlimpute.chaining.screening import shortlists
-from sqlimpute.chaining.store import Store, columns_read, note
+from sqlimpute.chaining.store import NARROW, Store, columns_read, note
 from sqlimpute.chaining.variables import Variable, describe
 from sqlimpute.compiler.fields import Expr, Field
 from sqlimpute.compiler.workspace import Relation
@@ -64,10 +64,14 @@ def _roles(run: StepRun, step: ChainOptions, records: Records) -> Relation:
     job, targets = run.job, set(run.record.targets)
     covariates = step.covariates(job)
     read = targets.union(*(expr.fields for expr in covariates))
-    return run.ws.view(
+    columns = [field.id for field in job.scope.used] + [
+        field.state for field in job.scope.targets if field in records.patched
+    ]
+    roles = run.ws.view(
         "roles",
         "chaining/store:roles",
         records=records.current,
+        columns=[*columns, *job.scope.lags, *["period_index"] * bool(job.period)],
         weight=step.weight(job),
         where=step.where and job.scope.expr(step.where),
         donors=step.donors and job.scope.expr(step.donors),
@@ -75,6 +79,8 @@ def _roles(run: StepRun, step: ChainOptions, records: Records) -> Relation:
         outliers=[field for field in job.scope.targets if field in read and field in records.patched],
         excluded=int(State.EXCLUDED),
     )
+    # Planning a view of hundreds of columns takes longer than reading them.
+    return run.ws.stored(roles) if len(columns) > NARROW else roles
 
 
 def _salted(run: StepRun, copies: Sequence[int] | None) -> Relation | None:

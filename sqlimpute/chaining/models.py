@@ -100,7 +100,7 @@ class Linear(Model):
 
     def _draw(self, turn: Turn, rows: Relation) -> Relation:
         own, target = self.link.field, self.link.target
-        low, high = (bound and forward(own, bound.number) for bound in (own.min, own.max))
+        low, high = (forward(own, bound.number) if bound else None for bound in (own.min, own.max))
         if self.floor:
             low = render("chaining/draws:higher", first=low, second=self.floor)
         mean = render("chaining/draws:in_units", value="score", scale=target.scale, centre=target.centre)

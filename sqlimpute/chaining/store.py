@@ -1,7 +1,8 @@
 """The records while the chain runs.
 
 Those that have a gap are held once for each copy, and rewritten after every draw. Their columns are cut into blocks,
-so that among hundreds of variables a draw rewrites one block, and a fit joins only those that it reads.
+so that among hundreds of variables a draw rewrites one block, and a fit joins only those that it reads. Among a few
+targets a draw writes only its own recipients, as a layer that hides their earlier versions.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,8 +12,10 @@ from sqlimpute.compiler.fields import Expr, Field
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.records.state import Records
 
-_TARGETS_PER_BLOCK = 50
-_NARROW = 60
+_TARGETS_PER_BLOCK = 40
+# Up to this many columns are handled as one.
+NARROW = 60
+_MOST_LAYERS = 8
 
 
 def columns_read(exprs: Iterable[Expr | None]) -> set[str]:
@@ -38,6 +41,14 @@ def note(target: Field, name: str) -> str:
 
 
 @dataclass
+class Layer:
+    table: Relation
+    columns: list[str]
+    # The targets drawn since it was written. Their recipients are now in later layers.
+    hidden_by: set[Field]
+
+
+@dataclass
 class Block:
     # row_id, copy_id, class_id, key_hash, weight and the `columns`.
     table: Relation
@@ -60,14 +71,20 @@ class Store:
         With `copies` (copy_id, salt), the rows stand for each of them.
         """
         self.ws: Workspace = records.ws
-        is_narrow = len(targets) <= _TARGETS_PER_BLOCK and len(targets) + len(fixed) <= _NARROW
+        is_narrow = len(targets) <= _TARGETS_PER_BLOCK and len(targets) + len(fixed) <= NARROW
         parts = [(list(targets), list(fixed))]
         if not is_narrow:
             starts = range(0, len(targets), _TARGETS_PER_BLOCK)
             parts = [(list(targets[start : start + _TARGETS_PER_BLOCK]), []) for start in starts] + [([], list(fixed))]
 
         def table(name: str, own: list[Field], others: list[str], changing: bool, copies: Relation | None) -> Relation:
-            options = {"targets": own, "columns": others, "states": states, "copies": copies}
+            options = {
+                "targets": own,
+                "columns": others,
+                "states": states,
+                "patched": records.patched,
+                "copies": copies,
+            }
             split = targets if is_narrow else None
             return self.ws.table(name, "chaining/store:block", rows=rows, split=split, changing=changing, **options)
 
@@ -77,14 +94,20 @@ class Store:
             Block(table("chain", own, others, True, copies), [*others, *_columns_of(own)], own) for own, others in parts
         ]
         self._homes = {column: block for block in self.blocks for column in block.columns}
+        # On Spark, each union of the layers would multiply the partitions of the next.
+        is_layered = is_narrow and len(targets) <= _MOST_LAYERS and not self.ws.dialect.distributed
+        first = self.blocks[0]
+        self._layers: dict[Field | None, Layer] = (
+            {None: Layer(first.table, [*first.columns], set())} if is_layered else {}
+        )
 
     def changing(self, columns: Iterable[str]) -> Relation:
         """The records that have a gap, in every copy, with at least these columns."""
         wanted: dict[Relation, list[str]] = {}
         for column in sorted(columns):
             wanted.setdefault(self._homes[column].table, []).append(column)
-        if len(wanted) == 1:
-            return next(iter(wanted))
+        if len(self.blocks) == 1:
+            return self.blocks[0].table
         return self.ws.view("joined", "chaining/store:joined", blocks=wanted)
 
     def replace(self, target: Field, drawn: Relation, notes: Mapping[str, str], *, or_keep: bool) -> None:
@@ -95,13 +118,26 @@ class Store:
         """
         block = self._homes[target.id]
         options = {"block": block, "field": target, "drawn": drawn, "notes": notes, "or_keep": or_keep}
-        stale, block.table = block.table, self.ws.table("chain", "chaining/store:replaced", **options)
-        self.ws.drop(stale)
+        table = self.ws.table("chain", "chaining/store:replaced", is_layer=bool(self._layers), **options)
         block.columns += [name for name in notes if name not in block.columns]
         self._homes |= dict.fromkeys(notes, block)
+        if self._layers:
+            block.table = self._with_layer(block, target, table)
+        else:
+            self.ws.drop(block.table)
+            block.table = table
 
     def drop(self) -> None:
         self.ws.drop(*(block.table for block in self.blocks), *filter(None, [self.complete]))
+        self.ws.drop(*(layer.table for layer in self._layers.values()))
+
+    def _with_layer(self, block: Block, target: Field, table: Relation) -> Relation:
+        for owner, layer in list(self._layers.items()):
+            layer.hidden_by.add(target)
+            if owner is target or layer.hidden_by >= set(block.targets):
+                self.ws.drop(self._layers.pop(owner).table)
+        self._layers[target] = Layer(table, [*block.columns], set())
+        return self.ws.view("layers", "chaining/store:layers", block=block, layers=self._layers.values())
 
 
 def _columns_of(targets: Sequence[Field]) -> list[str]:

@@ -197,11 +197,11 @@ def test_selection_finds_the_true_predictors_among_many(run):
 
 
 def test_many_targets_are_held_in_blocks(run_here):
-    frame, names = many_variables(600, 110)
-    frame.loc[::25, names[100:]] = NA
-    impute, select = ["y", *names[55:]], {"min_gain": 0.01}
-    out = run_here(frame, imputations=2, steps=chained(impute, predictors=names[:55], select=select))
-    assert terms(out, "y") == {"x0", "x1", "x109"} and out["data"][impute].notna().all(axis=None)
+    frame, names = many_variables(600, 105)
+    frame.loc[::25, names[103:]] = NA
+    impute, select = ["y", *names[63:]], {"min_gain": 0.01}
+    out = run_here(frame, imputations=2, steps=chained(impute, predictors=names[:63], select=select))
+    assert terms(out, "y") == {"x0", "x1", "x104"} and out["data"][impute].notna().all(axis=None)
     assert len(out.events()) == 2 * frame.isna().sum().sum()
 
 
