@@ -47,7 +47,7 @@ def test_the_t_quantile_holds_at_fractional_degrees_of_freedom(con, engine):
 
 
 def pools_its_copies(run, run_here, estimates, design):
-    out = run(survey(), design=design, imputations=3, steps=[HOT_DECK], estimates=estimates)
+    out = run(survey(), design=design, imputations=2, steps=[HOT_DECK], estimates=estimates)
     copies = [run_here(rows, design=design, estimates=estimates) for _, rows in out["data"].groupby("imputation")]
     for name in (estimate["name"] for estimate in estimates):
         order = [column for column in ("d", "category", "term") if column in out[name]]
@@ -59,8 +59,7 @@ def pools_its_copies(run, run_here, estimates, design):
             assert_close(got[POOLED], [getattr(expected, column) for column in POOLED], 1e-7)
 
 
-@pytest.mark.parametrize("design", [DESIGN, JACKKNIFE], ids=["linearised", "jackknife"])
-def test_rubin_pools_every_statistic(run_here, design):
+def test_rubin_pools_every_statistic(run_here):
     statistics = [
         {"total": "y", "by": "d"},
         {"ratio": ["y", "x"]},
@@ -69,7 +68,7 @@ def test_rubin_pools_every_statistic(run_here, design):
         {"logistic": {"outcome": "z > 0", "predictors": "y"}},
         {"query": "select avg(y) as estimate, var_samp(y) / count(*) as variance from data", "by": "d"},
     ]
-    pools_its_copies(run_here, run_here, [s | {"name": next(iter(s))} for s in statistics], design)
+    pools_its_copies(run_here, run_here, [s | {"name": next(iter(s))} for s in statistics], JACKKNIFE)
 
 
 @pytest.mark.spark

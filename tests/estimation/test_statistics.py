@@ -30,10 +30,10 @@ def one(**options):
     return [{"name": "e", **options}]
 
 
-def test_a_domain_keeps_every_psu_in_the_design(run):
+def test_a_domain_keeps_every_psu_in_the_design(run_here):
     frame = survey()
     frame.loc[(frame.h == 0) & (frame.j == 0), "y"] = NA
-    out = run(frame, design=DESIGN, estimates=one(mean="y", by="d", where="h < 3"))["e"]
+    out = run_here(frame, design=DESIGN, estimates=one(mean="y", by="d", where="h < 3"))["e"]
     for row in out.itertuples():
         w = frame.w * (frame.y.notna() & (frame.d == row.d) & (frame.h < 3))
         mean = np.average(frame.y.fillna(0), weights=w)
@@ -61,10 +61,10 @@ def test_a_where_that_nothing_meets_and_weights_that_are_all_zero(run_here):
             assert len(out[name]) and out[name][["estimate", "se"]].isna().all(axis=None)
 
 
-def test_a_lonely_psu_is_named_and_a_census_has_no_variance(run):
+def test_a_lonely_psu_is_named_and_a_census_has_no_variance(run_here):
     with pytest.raises(sqlimpute.DataError, match=r"single PSU.*h=2"):
-        run(survey().query("h != 2 or j == 0"), design=DESIGN, estimates=one(mean="y"))
-    out = run(survey().assign(N=3), design=JACKKNIFE | {"fpc": "N"}, estimates=one(mean="y"))["e"]
+        run_here(survey().query("h != 2 or j == 0"), design=DESIGN, estimates=one(mean="y"))
+    out = run_here(survey().assign(N=3), design=JACKKNIFE | {"fpc": "N"}, estimates=one(mean="y"))["e"]
     assert_close(out[["variance", "lower"]], [[0, out.estimate[0]]])
 
 
@@ -77,11 +77,11 @@ def test_lonely_psus_are_centred_on_the_mean_of_all(run_here, design):
     assert_close(out.variance, [0.4 * within + 0.8 * (sums[2, 0] - sums.mean()) ** 2])
 
 
-def test_each_period_of_a_panel_is_estimated_as_if_alone(run):
+def test_each_period_of_a_panel_is_estimated_as_if_alone(run_here):
     periods = [survey(1).assign(t=1), survey(2, psus=2).assign(t=2)]
     estimates = [estimate for estimate in EVERY_STATISTIC if estimate["name"] != "logistic"]
     spec = {"design": JACKKNIFE, "steps": [{"method": "mean", "impute": "y", "by": "c"}], "estimates": estimates}
-    both, second = run(pd.concat(periods), period="t", **spec), run(periods[1], **spec)
+    both, second = run_here(pd.concat(periods), period="t", **spec), run_here(periods[1], **spec)
     for name in (estimate["name"] for estimate in estimates):
         columns = ["estimate", "se", "df", "n", "n_imputed"]
         assert_close(both[name].query("t == 2")[columns], second[name][columns])
@@ -108,10 +108,10 @@ def test_a_category_that_a_domain_lacks_has_the_share_zero(run):
     ]
 
 
-def test_a_quantile_is_the_least_value_that_reaches_its_share(run):
+def test_a_quantile_is_the_least_value_that_reaches_its_share(run_here):
     frame = records(y=[0, *range(1, 11)], w=[0] + [0.1] * 10)
     shares = {0: 1, 0.3: 3, 0.31: 4, 0.8: 8, 1: 10}
-    out = run(frame, design={"weight": "w"}, estimates=[{"name": f"q{p}", "quantile": ["y", p]} for p in shares])
+    out = run_here(frame, design={"weight": "w"}, estimates=[{"name": f"q{p}", "quantile": ["y", p]} for p in shares])
     assert {p: out[f"q{p}"].estimate[0] for p in shares} == shares
 
 

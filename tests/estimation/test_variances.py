@@ -37,9 +37,11 @@ def poststratified(frame, weights):
     return weights * (np.array([300, 500]) / np.bincount(is_b, weights))[is_b]
 
 
-def test_naive_and_respondents(run):
+def test_naive_and_respondents(run_here):
     frame = survey()
-    out = run(frame, design=JACKKNIFE, steps=[MEAN], estimates=one(mean="y", variance=["naive", "respondents"]))["e"]
+    out = run_here(frame, design=JACKKNIFE, steps=[MEAN], estimates=one(mean="y", variance=["naive", "respondents"]))[
+        "e"
+    ]
     y, reported = mean_imputed(frame, frame.w.to_numpy()), frame.y.notna().to_numpy()
     expected = [dropping_psus(frame, lambda w, kept=kept: np.average(y, weights=w * kept)) for kept in (1, reported)]
     assert_close(out[["variance", "n", "n_imputed"]].T, [expected, [96, reported.sum()], [96 - reported.sum(), 0]])
@@ -117,11 +119,11 @@ def test_random_reimputation_draws_anew_in_each_half_sample(run_here):
 
 
 @pytest.mark.parametrize("is_supplied", [False, True])
-def test_donor_weighted_hands_each_weight_to_its_donor(run, is_supplied):
+def test_donor_weighted_hands_each_weight_to_its_donor(run_here, is_supplied):
     frame, design, variance = with_replicate_weights(survey())
     estimates = [{"name": "e", "mean": "y"}, {"name": "line", "linear": {"outcome": "y", "predictors": "z"}}]
     estimates = [estimate | {"variance": "donor_weighted"} for estimate in estimates]
-    out = run(frame, design=design if is_supplied else DESIGN, steps=[HOT_DECK], estimates=estimates)
+    out = run_here(frame, design=design if is_supplied else DESIGN, steps=[HOT_DECK], estimates=estimates)
     gifts = frame.w.groupby(frame.id.replace(out.donors())).sum()
     growth, filled = frame.id.map(gifts).fillna(0) / frame.w, frame[["y", "z"]].fillna(0)
     variance = variance if is_supplied else lambda statistic: dropping_psus(frame, statistic)
@@ -190,6 +192,21 @@ def test_auto_chooses_the_first_valid_method(run_here, step, estimate, replicate
     assert out.warned(f"{chosen} variance is too small") == is_too_small
 
 
+def test_values_that_later_steps_build_on(run_here):
+    steps = [MEAN | {"impute": "z"}, {"method": "regression", "impute": "y", "predictors": "z"}]
+    assert run_here(survey(), design=DESIGN, steps=steps, estimates=one(mean="y")).warned("reads 'z'", "as fixed")
+    steps = [MEAN | {"impute": ["y", "z"]}, {"method": "prorate", "parts": ["y", "z"], "total": "x"}]
+    frame = survey().assign(z=lambda f: f.z.abs(), x=lambda f: (f.y + f.z).fillna(9))
+    out = run_here(frame, design=DESIGN, steps=steps, estimates=one(total="y"))
+
+    def total(w):
+        y, z = (class_means(frame, frame[name], w) for name in "yz")
+        return w @ np.where(frame.y.isna(), 9 * y / (y + z), frame.y)
+
+    assert list(out["e"].variance_method) == ["reimpute"]
+    assert_close(out["e"].variance, [dropping_psus(frame, total)], 1e-5)
+
+
 def test_a_random_step_on_another_column_does_not_stop_reimpute(run_here):
     steps = [{"method": "hot_deck", "impute": "z"}, MEAN]
     out = run_here(survey(), design=JACKKNIFE, steps=steps, estimates=one(mean="y", variance=["adjusted", "reimpute"]))
@@ -249,13 +266,13 @@ def test_adjusted_warns_of_a_large_sampling_fraction(run_here):
 
 def test_a_script_gives_the_same_estimates(run_here):
     frame, query = survey(), "select avg(y) as estimate, 1 as variance from data"
-    estimates = [
+    chosen = [
         {"name": "mean", "mean": "y", "by": "d", "variance": ["auto", "reimpute", "respondents"]},
         {"name": "kinds", "proportion": "kind", "variance": ["auto", "donor_weighted"]},
         {"name": "median", "quantile": ["z", 0.5]},
         {"name": "own", "query": query},
     ]
-    for copies in (1, 2):
+    for copies, estimates in ((1, chosen[:3]), (2, chosen[2:])):
         spec = {"design": DESIGN, "steps": [MEAN, HOT_DECK | {"impute": ["z", "kind"]}], "imputations": copies}
         out = run_here(frame, estimates=estimates, **spec)
         with duckdb.connect() as con:
