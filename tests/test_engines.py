@@ -60,6 +60,8 @@ def test_expressions_mean_the_same_everywhere(run):
         "ln(n - 7)": NA,
         "sqrt(-x)": NA,
         "log(100 * (n - 6))": 2,
+        "log10(40 * x) + log2(x + 1.5)": 4,
+        "x % 1": 0.5,
         "exp(-1000 * x)": 0,
         "cast(x as integer)": 3,
         "round(x / 2, 1)": 1.3,

@@ -99,3 +99,10 @@ def test_classes_and_estimates_lie_within_a_period(run):
 def test_mistakes_are_named(run_here, spec, words):
     with pytest.raises(sqlimpute.SpecError, match=words):
         run_here(series(DAYS), **spec)
+
+
+@pytest.mark.parametrize(
+    ("periods", "is_warned"), [([202312, 202401], True), ([20234, 20241], True), ([202401, 202412], False)]
+)
+def test_codes_with_no_unit_are_warned_of(run, periods, is_warned):
+    assert run(series(periods), period="t").warned("looks like codes", "period.unit") == is_warned

@@ -6,7 +6,7 @@
 {% for entry in entries %}
 {% set field = entry.field %}
         count(case when {{ field.id }} is null and {{ field.may_apply }} then 1 end) as {{ field.id }}_unfilled,
-        sum(case when {{ field.state }} in ({{ filled | join(", ") }}) and {{ field.may_apply }} then sample_weight end) as {{ field.id }}_filled,
+        sum(case when {{ field.state if field.is_target else 0 }} in ({{ filled | join(", ") }}) and {{ field.may_apply }} then sample_weight end) as {{ field.id }}_filled,
         sum(case when {{ field.may_apply }} then sample_weight end) as {{ field.id }}_weight{{ "," if not loop.last }}
 {% endfor %}
     from {{ entries[0].after }}

@@ -7,6 +7,7 @@ begin;
 
 set local standard_conforming_strings = on;
 set local enable_nestloop = off;
+set local enable_mergejoin = off;
 set local jit = off;
 set local work_mem = '64MB';
 

@@ -109,6 +109,21 @@ def _postgres_round(node: exp.Round) -> exp.Expr:
     return _cast(_call("round", _cast(node.this, "numeric"), digits), "double")
 
 
+def _postgres_log(node: exp.Log) -> exp.Expr:
+    # With a base it takes only numerics there.
+    base, value = (node.this, node.expression) if node.expression else (exp.Literal.number(10), node.this)
+    if base.name == "10":
+        return _call("log10", _cast(value, "double"))
+    return exp.paren(exp.Div(this=exp.Ln(this=_cast(value, "double")), expression=exp.Ln(this=_cast(base, "double"))))
+
+
+def _postgres_remainder(node: exp.Mod) -> exp.Expr:
+    # It has none for doubles. The scope marks those of a user's expression.
+    if not any(isinstance(side, exp.Cast) and side.to.is_type("double") for side in (node.this, node.expression)):
+        return node
+    return _cast(_call("mod", _cast(node.this, "numeric"), _cast(node.expression, "numeric")), "double")
+
+
 def _postgres_exp(node: exp.Exp) -> exp.Expr:
     # Underflow is an error there, and zero elsewhere.
     return exp.Case(
@@ -188,6 +203,8 @@ _POSTGRES: dict[type[exp.Expr], Rewrite] = {
     exp.IntDiv: lambda node: _cast(node, "bigint"),
     exp.Round: _postgres_round,
     exp.Exp: _postgres_exp,
+    exp.Log: _postgres_log,
+    exp.Mod: _postgres_remainder,
     exp.RegexpExtract: _postgres_extract,
     exp.Year: _postgres_date_part("year"),
     exp.Quarter: _postgres_date_part("quarter"),

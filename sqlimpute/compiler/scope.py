@@ -197,6 +197,8 @@ def _portable(tree: exp.Expr, type_of: Callable[[exp.Expr], str]) -> exp.Expr:
     """Where engines would stop or disagree, makes all give NULL (x / 0, ln(0), sqrt(-1)) or round alike (casts)."""
     zero = exp.Literal.number(0)
     for node in reversed(list(tree.walk())):
+        if isinstance(node, exp.Mod) and kind_of(type_of(node)) == "float":
+            node.set("this", exp.Cast(this=node.this, to=exp.DataType.build("double")))
         if isinstance(node, exp.Div | exp.IntDiv | exp.Mod) and not (
             node.expression.is_number and node.expression.to_py()
         ):

@@ -26,6 +26,8 @@ _WORK_COMMENT = "sqlimpute work table"
 _SETTINGS = {
     # Every join here is between whole tables, where one wrong row estimate makes a nested loop quadratic.
     "enable_nestloop": "off",
+    # So does a merge join on the class alone, which looks cheap where both sides are sorted by it already.
+    "enable_mergejoin": "off",
     "jit": "off",
     "standard_conforming_strings": "on",
     "extra_float_digits": "1",

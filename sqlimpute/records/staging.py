@@ -38,6 +38,10 @@ def stage(ws: Workspace, job: Job) -> Staged:
     if not (job.key_is_row_id and ws.dialect.name == "duckdb"):
         base = ws.stored(base)
     ws.require(*_conversion_checks(ws, job, source), *_record_checks(ws, job, base))
+    if job.period and job.spec.period and not job.spec.period.unit:
+        problem = f"The period '{job.period.name}' looks like codes, whose years would not join up"
+        remedy = "If it is, set period.unit to month or quarter."
+        ws.warn_of(Check(ws.view("like_codes", "records/period:like_codes", base=base), problem, remedy))
     return Staged(source, base, copies)
 
 
