@@ -99,13 +99,13 @@ where places.place between 1 and size
 
 {# One row per waiting recipient that has at least `least` tied donors. #}
 {% macro asking(tied, waiting, least) %}
-select waiting.class_id, waiting.row_id, key_hash, tied
+select waiting.class_id, waiting.row_id, key_hash, tied, distance
 from {{ waiting }} as waiting
 join {{ tied }} as tied on tied.class_id = waiting.class_id and tied.row_id = waiting.row_id
 where earlier = 0 and tied >= {{ least }}
 {% endmacro %}
 
 {# One row: how many still wait, and the most tied donors that one of them has. #}
-{% macro left(tied, waiting) %}
-select count(*), max(tied) from ({{ asking(tied, waiting, 1) }}) as asking
+{% macro left(asking) %}
+select count(*), max(tied) from {{ asking }}
 {% endmacro %}

@@ -109,11 +109,11 @@ from {{ grid.stock }} as stock
 join {{ grid.searches }} as searches on searches.class_id = stock.class_id
 {% endmacro %}
 
-{# One row per donor of a site that has several. #}
-{% macro members(grid, order) %}
+{# One row per donor of a site that has at least `least`. #}
+{% macro members(grid, order, least) %}
 select donors.{{ grid.owner }}, site_id, donors.row_id as donor_id, {{ order }} as turn
 from {{ grid.donors }} as donors
-join (select * from {{ grid.stock }} where size > 1) as stock
+join (select * from {{ grid.stock }} where size >= {{ least }}) as stock
     on stock.{{ grid.owner }} = donors.{{ grid.owner }}
 {% for axis in grid.axes %}
     and stock.{{ axis.name }} = donors.{{ axis.name }}
@@ -144,9 +144,9 @@ join (select search_id, count(*) as sites from {{ grid.sites }} group by search_
     on offered.search_id = asking.search_id
 {% endmacro %}
 
-{# One row: the sites, the most donors in one, the pairs, and the recipients that have nothing to be matched on. #}
+{# One row: the sites, the most donors in one, the pairs, and the least pattern. #}
 {% macro sizes(grid) %}
-select count(*), max(size), ({{ pair_count(grid, grid.seekers) }}), (select count(*) from {{ grid.seekers }} where pattern = 0)
+select count(*), max(size), ({{ pair_count(grid, grid.seekers) }}), (select coalesce(min(pattern), {{ 2 ** grid.axes | length - 1 }}) from {{ grid.searches }})
 from {{ grid.sites }}
 {% endmacro %}
 
@@ -254,6 +254,7 @@ from (
 {% if grid.is_shared %}
         donor.used,
         donor.site_hash,
+        cast(null as bigint) as odds,
 {% endif %}
         recipient.radius,
         {{ distance(grid.space) }} as distance

@@ -27,15 +27,44 @@ join (select class_id, sum({{ limits.max_uses }} - used) as capacity from {{ don
 where place <= capacity
 {% endmacro %}
 
-{# One row per seeker, which has chosen nothing yet. #}
-{% macro start(seekers) %}
-select search_id, class_id, row_id, key_hash, level, cast(null as bigint) as site_id from {{ seekers }}
+{# One row per seeker, which has met nothing yet. Of one that has many tied donors, `nearest` is their distance. #}
+{% macro start(grid, crowded, level, lowest) %}
+select
+    search_id, seekers.class_id, seekers.row_id, seekers.key_hash, cast(null as bigint) as site_id, true as is_short,
+{% if crowded %}
+    case when crowded.row_id is null then {{ level }} else {{ lowest }} end as level,
+    coalesce(crowded.distance, 0) as nearest
+from {{ grid.seekers }} as seekers
+left join {{ crowded }} as crowded on crowded.class_id = seekers.class_id and crowded.row_id = seekers.row_id
+{% else %}
+    {{ level }} as level,
+    0 as nearest
+from {{ grid.seekers }} as seekers
+{% endif %}
+{% endmacro %}
+
+{# One row per seeker and suitable site that it drew, `odds` times. The columns are those of grid.within. #}
+{% macro sampled(grid, draws, homes) %}
+select
+    recipient.search_id, recipient.class_id, recipient.row_id, donor.site_id, donor.size, donor.used, donor.site_hash,
+    drawn.odds, drawn.distance as radius, drawn.distance
+from (
+    select draws.class_id, draws.row_id, site_id, count(*) as odds, coalesce(min(distance), 0) as distance
+    from {{ draws }} as draws
+    join {{ homes }} as homes on homes.class_id = draws.class_id and homes.donor_id = draws.donor_id
+    group by draws.class_id, draws.row_id, site_id
+) as drawn
+join {{ grid.seekers }} as recipient on recipient.class_id = drawn.class_id and recipient.row_id = drawn.row_id
+join {{ grid.stock }} as donor on donor.class_id = drawn.class_id and donor.site_id = drawn.site_id
+{% if grid.rule %}
+where {{ grid.rule.condition }}
+{% endif %}
 {% endmacro %}
 
 {# One row per seeker and site within its radius: whether it `takes` that site. #}
 {% macro marked(options, choices) %}
 select
-    options.class_id, options.row_id, options.site_id, options.size, used, site_hash, options.distance,
+    options.class_id, options.row_id, options.site_id, options.size, used, site_hash, odds, options.distance,
     case when choices.site_id = options.site_id then 1 else 0 end as takes
 from {{ options }} as options
 join {{ choices }} as choices on choices.class_id = options.class_id and choices.row_id = options.row_id
@@ -48,6 +77,7 @@ select
     row_id,
     site_id,
     site_hash,
+    odds,
     distance,
     distance * (1 + {{ limits.penalty | literal }} * uses) as cost,
     {{ "case when uses = %d then size - turn else size end" % (limits.max_uses - 1) if limits.max_uses else "size" }} as size,
@@ -65,7 +95,7 @@ where uses < {{ limits.max_uses }}
    Equal sites race, each at the speed of its size, so that a choice does not change when a losing site closes. #}
 {% macro choices(grid, limits, offers, before, last, neighbor, tie) %}
 with reaches as (
-    select before.*, {{ radius_at(grid, "level", last) }} as radius
+    select before.*, case when level < 0 then nearest * (1 + 1e-9) else {{ radius_at(grid, "level", last) }} end as radius
     from {{ before }} as before
     join {{ grid.radii }} as radii on radii.search_id = before.search_id
 ),
@@ -75,7 +105,7 @@ races as (
         offers.*,
         radius,
         {{ are_equal("cost", "drawn_cost") }} as is_tied,
-        -ln({{ sql.uniform(tie, "key_hash", "site_hash") }}) / size as finish
+        -ln({{ sql.uniform(tie, "key_hash", "site_hash") }}) / coalesce(odds, size) as finish
     from {{ offers }} as offers
     join ({{ drawn_cost(offers, "cost", before, limits.neighbors, neighbor) }}) as drawn
         on drawn.class_id = offers.class_id and drawn.row_id = offers.row_id
@@ -99,7 +129,7 @@ winners as (
 
 judged as (
     select
-        search_id, reaches.class_id, reaches.row_id, key_hash, level, winners.site_id, winners.distance, winners.turn,
+        search_id, reaches.class_id, reaches.row_id, key_hash, level, nearest, winners.site_id, winners.distance, winners.turn,
         radius < {{ infinity }} and coalesce(in_reach, 0) < {{ limits.neighbors }} as is_short,
         winners.site_id is distinct from reaches.site_id as has_changed
     from reaches
@@ -107,29 +137,32 @@ judged as (
 )
 
 select
-    search_id, class_id, row_id, key_hash, site_id, distance, turn, is_short, has_changed,
+    search_id, class_id, row_id, key_hash, nearest, site_id, distance, turn, is_short, has_changed,
     case when is_short then level + 1 else level end as level
 from judged
 {% endmacro %}
 
 {% macro progress(choices) %}
-select count(case when has_changed then 1 end), count(case when is_short then 1 end) from {{ choices }}
+select count(case when has_changed then 1 end), count(case when is_short then 1 end), count(case when is_short and level < 0 then 1 end)
+from {{ choices }}
 {% endmacro %}
 
-{% macro short(grid, choices) %}
+{% macro short(grid, choices, low, high) %}
 select seekers.*, level
 from {{ grid.seekers }} as seekers
 join {{ choices }} as choices on choices.class_id = seekers.class_id and choices.row_id = seekers.row_id
-where is_short
+where is_short and level between {{ low }} and {{ high }}
 {% endmacro %}
 
 {# The options, with those of the short seekers replaced. #}
 {% macro widened(options, wider, choices) %}
+{% if options %}
 select options.*
 from {{ options }} as options
 join {{ choices }} as choices on choices.class_id = options.class_id and choices.row_id = options.row_id
 where not is_short
 union all
+{% endif %}
 select * from {{ wider }}
 {% endmacro %}
 

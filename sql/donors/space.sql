@@ -62,10 +62,10 @@ select
     members.*
 {% for axis in axes %}
 {% set window = "over (%s order by %s nulls last)" % (partition, axis.name) %}
-    , cast(rank() {{ window }} + count(*) {{ window }} as double) / (2 * {{ axis.name }}_count + 2) as {{ axis.name }}_moved
+    , (rank() {{ window }} + floor(cume_dist() {{ window }} * size + 0.5)) / (2 * {{ axis.name }}_count + 2) as {{ axis.name }}_moved
 {% endfor %}
 from (
-    select members.*{% for axis in axes %}, {{ axis.name }}_count{% endfor %}
+    select members.*, size{% for axis in axes %}, {{ axis.name }}_count{% endfor %}
 
     from {{ values }} as members
     join {{ sizes(values, axes, within) | trim }} as sizes on {{ sql.same("sizes", "members", within) }}
@@ -91,7 +91,7 @@ left join (select * from {{ counts }} where axis = {{ axis.position }}) as {{ ra
 
 {% macro sizes(values, axes, within) %}
 (
-    select {% for axis in axes %}count({{ axis.name }}) as {{ axis.name }}_count, {% endfor %}{{ within | join(", ") }}
+    select count(*) as size, {% for axis in axes %}count({{ axis.name }}) as {{ axis.name }}_count, {% endfor %}{{ within | join(", ") }}
     from {{ values }}
     group by {{ within | join(", ") }}
 )

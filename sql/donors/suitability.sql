@@ -4,7 +4,7 @@
 {% endmacro %}
 
 {# One row per recipient that one of its attempts suits. #}
-{% macro first(rule, attempts, recipients, extras) %}
+{% macro first(rule, attempts, recipients, extras, least) %}
 select
     attempts.class_id,
     attempts.row_id
@@ -17,6 +17,9 @@ join {{ traits(rule, rule.pool.donors, ["class_id", "row_id"]) | trim }} as dono
     on donor.class_id = attempts.class_id and donor.row_id = attempts.donor_id
 where {{ rule.condition }}
 group by attempts.class_id, attempts.row_id
+{% if least > 1 %}
+having count(distinct attempts.donor_id) >= {{ least }}
+{% endif %}
 {% endmacro %}
 
 {% macro unserved(recipients, pairs) %}
@@ -26,10 +29,10 @@ where not exists (select 1 from {{ pairs }} as pairs where pairs.class_id = wait
 {% endmacro %}
 
 {# One row per recipient and attempt, from `first` to `last`, each with a key_hash of its own. #}
-{% macro attempts(recipients, first, last, keep=()) %}
-select {{ sql.each(keep) }}class_id, row_id, attempt, {{ "key_hash" if last == 1 else sql.rehash("key_hash", "attempt") }} as key_hash
+{% macro attempts(recipients, first, last) %}
+select class_id, row_id, attempt, {{ "key_hash" if last == 1 else sql.rehash("key_hash", "attempt") }} as key_hash
 from (
-    select {{ sql.each(keep) }}class_id, row_id, key_hash, unnest(generate_series({{ first }}, {{ last }})) as attempt
+    select class_id, row_id, key_hash, unnest(generate_series({{ first }}, {{ last }})) as attempt
     from {{ recipients }}
 ) as repeated
 {% endmacro %}

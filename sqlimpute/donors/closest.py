@@ -7,30 +7,30 @@ from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.grid import LAST_LEVEL, Grid
 from sqlimpute.donors.space import Space
 from sqlimpute.donors.suitability import ATTEMPTS, Suitability, unserved
+from sqlimpute.pipeline.fence import fenced
 
 
 def closest(space: Space, rule: Suitability | None, neighbors: int) -> Relation:
     """class_id, row_id, donor_id and distance: a random one of the `neighbors` nearest donors that suit."""
     pool, ws = space.pool, space.pool.ws
     waiting, found = pool.recipients, []
-    if rule and neighbors == 1:
-        # A rule tells tied donors apart, so they cannot be merged. A draw among them that suits is as good, and cheap.
-        ties = _Ties(Grid(space, waiting), 1)
-        for first, last in ATTEMPTS:
-            asking = ws.view("asking", "donors/closest:asking", tied=ties.stored, waiting=waiting, least=first)
-            attempts = ws.view("attempts", "donors/suitability:attempts", recipients=asking, first=first, last=last)
-            found.append(rule.first(ties.draw(attempts, "attempt"), waiting, ["distance"]))
+    if rule:
+        # A rule tells tied donors apart, so they cannot be merged. But if enough of them suit, one drawn will do.
+        ties = Ties(Grid(space, waiting), 1)
+        for first, last in (run for run in ATTEMPTS if run[1] - run[0] + 1 >= neighbors):
+            asking = ties.asking(waiting, max(first, neighbors))
+            found.append(rule.first(ties.attempts(asking, first, last), waiting, ["distance"], neighbors))
             waiting = ws.stored(unserved(pool, waiting, found[-1]))
-            left, most_tied = ws.fetch("donors/closest:left", tied=ties.stored, waiting=waiting)[0]
+            left, most_tied = ws.fetch("donors/closest:left", asking=ties.asking(waiting, 1))[0]
             if not left:
                 return ws.union("pairs", found)
             if most_tied <= last:
                 break
-    ties = _Ties(Grid(space, waiting, rule), neighbors)
+    ties = Ties(Grid(space, waiting, rule), neighbors)
     return ws.union("pairs", [*found, ties.draw(ties.grid.seekers)])
 
 
-class _Ties:
+class Ties:
     """For each seeker, the equally near sites among whose donors it draws."""
 
     def __init__(self, grid: Grid, neighbors: int) -> None:
@@ -39,11 +39,20 @@ class _Ties:
         near = self._along_line(neighbors) if is_line else self._in_rounds(neighbors)
         options = {"near": near, "neighbors": neighbors, "stream": self.pool.stream("neighbor")}
         self.stored = self.ws.table("tied", "donors/closest:tied", grid=grid, **options)
-        self.members = grid.members() if grid.largest_site > 1 else None
+        self.members = fenced(self.ws, grid.members()) if grid.largest_site > 1 else None
 
     def draw(self, recipients: Relation, *keep: str) -> Relation:
         options = {"tied": self.stored, "members": self.members, "stream": self.pool.stream("tie", *keep)}
         return self.ws.view("drawn", "donors/closest:drawn", recipients=recipients, keep=keep, **options)
+
+    def asking(self, recipients: Relation, least: int) -> Relation:
+        """The recipients that have at `least` so many tied donors."""
+        return self.ws.view("asking", "donors/closest:asking", tied=self.stored, waiting=recipients, least=least)
+
+    def attempts(self, recipients: Relation, first: int, last: int) -> Relation:
+        """Several draws for each recipient, numbered as `attempt`."""
+        options = {"recipients": recipients, "first": first, "last": last}
+        return self.draw(self.ws.view("attempts", "donors/suitability:attempts", **options), "attempt")
 
     def _in_rounds(self, neighbors: int) -> Relation:
         grid, ws = self.grid, self.ws

@@ -56,8 +56,9 @@ class Grid:
         self.sites = ws.view("sites", "donors/grid:sites", grid=self) if apart else self.stock
         self.seekers = ws.table("seekers", "donors/grid:seekers", grid=self, recipients=recipients)
         (sizes,) = ws.fetch("donors/grid:sizes", grid=self)
-        self.site_count, self.largest_site, self.pair_count, unmatched = (int(size or 0) for size in sizes)
-        if unmatched:
+        self.site_count, self.largest_site, self.pair_count, pattern = (int(size or 0) for size in sizes)
+        self.uses_every_axis = pattern == sum(axis.bit for axis in self.axes)
+        if not pattern:
             space.pool.run.warn(
                 "some recipients have none of the matching variables, so every donor of the class is as near. "
                 "Their distance in the audit is NULL. Use `where` to leave them to a later step."
@@ -81,7 +82,7 @@ class Grid:
     def within(self, seekers: Relation) -> Relation:
         """The suitable sites within the radius of each seeker's `level`, and a hair beyond.
 
-        Columns: search_id, class_id, row_id, site_id, size, distance, radius, and `used` and site_hash if shared.
+        Columns: search_id, class_id, row_id, site_id, size, distance, radius, and if shared used, site_hash, odds.
         """
         return self.ws.view("near", "donors/grid:within", grid=self, seekers=seekers, last=LAST_LEVEL)
 
@@ -90,5 +91,5 @@ class Grid:
 
         `order` is SQL over a donor's columns.
         """
-        rows = self.ws.view("members", "donors/grid:members", grid=self, order=order)
+        rows = self.ws.view("members", "donors/grid:members", grid=self, order=order, least=2)
         return running(self.ws, rows, partition=[self.owner, "site_id"], order=["turn", "donor_id"], number="place")

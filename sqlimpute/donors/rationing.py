@@ -3,17 +3,27 @@
 In each round every recipient takes its best site, given what earlier keys took in the round before. The first
 recipient that is not yet right becomes so, and a round that changes nothing is the one-by-one result. A site's donors
 take turns, so its takers so far say how often each has been used.
+
+Where many tied donors cannot share a site, a recipient first meets a few drawn from them. None can be nearer, so one
+that is still open is as good as any.
 """
 
 from dataclasses import dataclass
 
 from sqlimpute.compiler.running import running
 from sqlimpute.compiler.workspace import Relation
+from sqlimpute.donors.closest import Ties
 from sqlimpute.donors.grid import LAST_LEVEL, Grid
 from sqlimpute.donors.space import Space
 from sqlimpute.donors.suitability import Suitability
 from sqlimpute.pipeline.donation import earlier_uses
+from sqlimpute.pipeline.fence import fenced
 from sqlimpute.templates import render
+
+# For each level below the grid's: how many tied donors are drawn for each neighbour.
+_SAMPLES = {-2: 8, -1: 128}
+# With fewer tied donors than this, a recipient meets them all.
+_MANY_TIED = 64
 
 
 @dataclass(frozen=True)
@@ -35,33 +45,53 @@ class Rationing:
         # A draw among several neighbours may fall on a more used donor of a site, which turns cannot express.
         apart = ["used", "lone_id"] if self.penalty and self.neighbors > 1 else ["used"]
         grid = Grid(space, recipients, rule, donors, apart)
-        choices = self._settle(grid)
+        splits_ties = grid.traits != ["used"] or not grid.uses_every_axis
+        ties = (
+            Ties(Grid(space, recipients), 1)
+            if splits_ties and grid.site_count * grid.largest_site >= _MANY_TIED
+            else None
+        )
+        choices = self._settle(grid, ties)
         order = render("macros:uniform", stream=pool.stream("turns"))
-        members = grid.members(order) if grid.largest_site > 1 else None
+        members = fenced(ws, grid.members(order)) if grid.largest_site > 1 else None
         return ws.view("pairs", "donors/rationing:pairs", grid=grid, choices=choices, members=members)
 
-    def _settle(self, grid: Grid) -> Relation:
+    def _settle(self, grid: Grid, ties: Ties | None) -> Relation:
         ws, pool = grid.ws, grid.space.pool
-        level = LAST_LEVEL if grid.are_few(grid.pair_count * 10) else 1
-        seekers = ws.view("seekers", "donors/grid:at_level", seekers=grid.seekers, level=level)
-        choices = ws.view("choices", "donors/rationing:start", seekers=seekers)
-        options = ws.stored(grid.within(seekers))
-        shared = {"grid": grid, "limits": self, "last": LAST_LEVEL}
-        streams = {"neighbor": pool.stream("neighbor"), "tie": pool.stream("tie")}
-        while True:
+        crowded = ties and ties.asking(grid.seekers, _MANY_TIED)
+        levels = {"level": LAST_LEVEL if grid.are_few(grid.pair_count * 10) else 1, "lowest": min(_SAMPLES)}
+        choices = fenced(ws, ws.view("choices", "donors/rationing:start", grid=grid, crowded=crowded, **levels))
+        rules = {"grid": grid, "limits": self, "neighbor": pool.stream("neighbor"), "tie": pool.stream("tie")}
+        options, sampling = None, ws.count(crowded) if crowded else 0
+        changed = short = True
+        while changed or short:
+            if short:
+                wider = self._met(grid, ties if sampling else None, choices)
+                stale = [options] if options else []
+                options = ws.table("options", "donors/rationing:widened", options=options, wider=wider, choices=choices)
+                ws.drop(*stale)
             marked = ws.view("marked", "donors/rationing:marked", options=options, choices=choices)
             counted = running(ws, marked, partition=["class_id", "site_id"], order=["row_id"], sums={"takers": "takes"})
             offers = ws.table("offers", "donors/rationing:offers", counted=counted, limits=self)
-            before, choices = (
-                choices,
-                ws.table("choices", "donors/rationing:choices", offers=offers, before=choices, **shared, **streams),
+            before = choices
+            choices = ws.table(
+                "choices", "donors/rationing:choices", offers=offers, before=before, last=LAST_LEVEL, **rules
             )
-            changed, short = ws.fetch("donors/rationing:progress", choices=choices)[0]
+            changed, short, sampling = ws.fetch("donors/rationing:progress", choices=choices)[0]
             ws.drop(offers, before)
-            if short:
-                wider = grid.within(ws.view("short", "donors/rationing:short", grid=grid, choices=choices))
-                before = options
-                options = ws.table("options", "donors/rationing:widened", options=options, wider=wider, choices=choices)
-                ws.drop(before)
-            elif not changed:
-                return choices
+        return choices
+
+    def _met(self, grid: Grid, ties: Ties | None, choices: Relation) -> Relation:
+        """The sites that the short seekers meet at their new levels."""
+        ws = grid.ws
+
+        def short(low: int, high: int) -> Relation:
+            return ws.view("short", "donors/rationing:short", grid=grid, choices=choices, low=low, high=high)
+
+        met = grid.within(fenced(ws, short(0, LAST_LEVEL)))
+        if ties is None:
+            return met
+        draws = [ties.attempts(short(level, level), 1, size * self.neighbors) for level, size in _SAMPLES.items()]
+        homes = ws.view("homes", "donors/grid:members", grid=grid, order="0", least=1)
+        options = {"draws": fenced(ws, ws.union("draws", draws)), "homes": fenced(ws, homes)}
+        return ws.union("met", [met, ws.view("sampled", "donors/rationing:sampled", grid=grid, **options)])

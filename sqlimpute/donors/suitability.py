@@ -48,10 +48,13 @@ class Suitability:
         read = set(re.findall(r"\bdonor\.(\w+)", condition))
         return cls(pool, condition, {name: value for name, value in traits.items() if name in read})
 
-    def first(self, attempts: Relation, recipients: Relation, extras: Sequence[str] = ()) -> Relation:
-        """A table of each recipient's earliest `attempt` whose donor suits it: class_id, row_id, donor_id, `extras`."""
+    def first(self, attempts: Relation, recipients: Relation, extras: Sequence[str] = (), least: int = 1) -> Relation:
+        """A table of each recipient's earliest `attempt` whose donor suits it: class_id, row_id, donor_id, `extras`.
+
+        A recipient is left out unless at `least` so many of its attempts' donors suit it.
+        """
         options = {"attempts": fenced(self.pool.ws, attempts), "recipients": recipients, "extras": extras}
-        return self.pool.ws.table("suited", "donors/suitability:first", rule=self, **options)
+        return self.pool.ws.table("suited", "donors/suitability:first", rule=self, least=least, **options)
 
 
 def unserved(pool: Pool, recipients: Relation, pairs: Relation) -> Relation:

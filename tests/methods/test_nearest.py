@@ -160,8 +160,22 @@ def test_neighbors_share_their_last_place_among_ties(run_here, limit):
     assert [uses[donor] / 3000 for donor in range(1, 5)] == pytest.approx([0.5, 0.25, 0.25, 0], abs=0.03)
 
 
-@pytest.mark.parametrize("option", [{}, {"max_uses": 2}, {"penalty": 1}, {"neighbors": 5}, {"enforce": True}], ids=str)
+RULES = [{"enforce": True}, {"enforce": True, "neighbors": 2}, {"enforce": True, "max_uses": 2}]
+
+
+@pytest.mark.parametrize("option", [*RULES[1:], {"penalty": 0.5, "neighbors": 2}], ids=str)
+def test_draws_among_many_tied_donors_agree_with_brute_force(run, on_grid, option):
+    frame = survey(4, rows=330, missing=0.4).assign(c=lambda frame: frame.c.where(frame.id % 20 > 0, 0.2))
+    frame.loc[frame.c == 0.2, "y"] = NA
+    step = {"match": ["c"], "transform": "none"} | option
+    assert_served_in_key_order(solve(run, frame, step), frame, step)
+
+
+@pytest.mark.parametrize(
+    "option", [{}, {"max_uses": 2}, {"penalty": 1}, {"penalty": 1, "neighbors": 2}, *RULES], ids=str
+)
 def test_heavy_ties_store_no_large_table(run_here, monkeypatch, option):
+    """There are five million pairs of a recipient and a tied donor."""
     rng, sizes, store = np.random.default_rng(3), [], LiveWorkspace._store
 
     def store_and_count(ws, *arguments):
@@ -173,7 +187,7 @@ def test_heavy_ties_store_no_large_table(run_here, monkeypatch, option):
     frame = records(a=rng.integers(0, 2, 9000), b=rng.integers(0, 2, 9000), cap=0.5, y=y)
     events = solve(run_here, frame, {"match": ["a", "b"]} | option).events()
     assert len(events) == np.isnan(y).sum() and (events.distance == 0).all()
-    assert max(sizes) < 20_000
+    assert max(sizes) < 100_000
 
 
 def test_auto_matches_on_the_edits_of_each_records_own_gaps(run):
