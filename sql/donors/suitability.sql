@@ -28,9 +28,15 @@ from {{ recipients }} as waiting
 where not exists (select 1 from {{ pairs }} as pairs where pairs.class_id = waiting.class_id and pairs.row_id = waiting.row_id)
 {% endmacro %}
 
+{# A key_hash for a record's `number`-th draw. Mixing its two halves costs far less than another md5. #}
+{% macro varied(number) -%}
+{% set low, high, prime = "(key_hash & 2147483647)", "(key_hash >> 31)", 2147483647 %}
+(({{ low }} + {{ number }} * {{ high }}) % {{ prime }} + ({{ high }} + {{ low }} * {{ number }} % {{ prime }} * {{ number }}) % {{ prime }} * 2147483648)
+{%- endmacro %}
+
 {# One row per recipient and attempt, from `first` to `last`, each with a key_hash of its own. #}
 {% macro attempts(recipients, first, last) %}
-select class_id, row_id, attempt, {{ "key_hash" if last == 1 else sql.rehash("key_hash", "attempt") }} as key_hash
+select class_id, row_id, attempt, {{ "key_hash" if last == 1 else varied("attempt") }} as key_hash
 from (
     select class_id, row_id, key_hash, unnest(generate_series({{ first }}, {{ last }})) as attempt
     from {{ recipients }}

@@ -1,4 +1,4 @@
-{% from "donors/suitability.sql" import traits %}
+{% from "donors/suitability.sql" import traits, varied %}
 
 {# One row per donor that has a use left. It has been `used` so often, and stands for `shares` donors. #}
 {% macro offered(deck, limits, uses) %}
@@ -52,7 +52,7 @@ with limited as (
 ),
 
 turns as (
-    select class_id, donor_id, weight, shares, turn, {{ sql.rehash("key_hash", "turn") }} as key_hash
+    select class_id, donor_id, weight, shares, turn, {{ varied("turn") }} as key_hash
     from (
         select class_id, donor_id, key_hash, weight, shares, unnest(generate_series(cast(used + 1 as bigint), last_use)) as turn
         from limited

@@ -20,7 +20,7 @@ select class_id, row_id, ticks, cast(line_end as bigint) as line_end from {{ sum
 
 {# One row per class. #}
 {% macro lengths(stretches) %}
-select class_id, max(line_end) as line_length, count(*) as members, 3 * (max(line_end) // count(*)) as width
+select class_id, max(line_end) as line_length, count(*) as members, 3 * cast(max(line_end) as double) / count(*) as width
 from {{ stretches }}
 group by class_id
 {% endmacro %}
@@ -36,6 +36,9 @@ from {{ points }} as points
 join {{ line.lengths }} as lengths on lengths.class_id = points.class_id
 {% endmacro %}
 
+{# It need only never fall as the point rises, and doubles divide faster than PostgreSQL's exact numbers. #}
+{% macro bucket(point, width="width") %}cast(floor(cast({{ point }} as double) / {{ width }}) as bigint){% endmacro %}
+
 {# One row per point. The line is cut into buckets of a few members each, which makes the join an equi-join. #}
 {% macro located(line, placed) %}
 with spans as (
@@ -44,13 +47,13 @@ with spans as (
         row_id as donor_id,
         line_end - ticks as line_start,
         line_end,
-        unnest(generate_series((line_end - ticks) // width, (line_end - 1) // width)) as bucket
+        unnest(generate_series({{ bucket("(line_end - ticks)") }}, {{ bucket("(line_end - 1)") }})) as bucket
     from {{ line.stretches }} as stretches
     join {{ line.lengths }} as lengths on lengths.class_id = stretches.class_id
 )
 
 select placed.*, spans.donor_id
 from {{ placed }} as placed
-join spans on spans.class_id = placed.class_id and spans.bucket = placed.point // placed.width
+join spans on spans.class_id = placed.class_id and spans.bucket = {{ bucket("placed.point", "placed.width") }}
 where placed.point >= spans.line_start and placed.point < spans.line_end
 {% endmacro %}
