@@ -70,6 +70,10 @@ class Method(Step):
         """Whether an integer target has to widen."""
         return self.is_numeric
 
+    def writes_new_labels(self, job: Job, target: Field) -> bool:
+        """Whether a text target may get a value that no record has, which an enumerated type could not hold."""
+        return not self.copies_values
+
     def check(self, job: Job, findings: Findings) -> None:
         """Notes the mistakes that the options' types do not reveal, and binds any column that they do not name."""
 
