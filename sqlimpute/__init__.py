@@ -5,10 +5,38 @@ The names here, and those of `sqlimpute.steps`, are the public interface. Every 
 
 import importlib
 import logging
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sqlimpute.errors import DataError, EngineError, Error, SpecError
 from sqlimpute.version import __version__
+
+if TYPE_CHECKING:
+    from sqlimpute import steps as steps
+    from sqlimpute.diagnostics.evaluation import evaluate as evaluate
+    from sqlimpute.diagnostics.explanation import explain as explain
+    from sqlimpute.diagnostics.predictive import ppc as ppc
+    from sqlimpute.diagnostics.profiling import init as init
+    from sqlimpute.diagnostics.reporting import report as report
+    from sqlimpute.estimation.pooling import pool as pool
+    from sqlimpute.estimation.pooling import pool_test as pool_test
+    from sqlimpute.fitting.normal_tests import change_point as change_point
+    from sqlimpute.fitting.normal_tests import likelihood_ratio_test as likelihood_ratio_test
+    from sqlimpute.result import Result as Result
+    from sqlimpute.result import Table as Table
+    from sqlimpute.running import run as run
+    from sqlimpute.scripting import compile as compile
+    from sqlimpute.spec.design import Design as Design
+    from sqlimpute.spec.design import Replicates as Replicates
+    from sqlimpute.spec.estimate import Estimate as Estimate
+    from sqlimpute.spec.estimate import Formula as Formula
+    from sqlimpute.spec.models import Edit as Edit
+    from sqlimpute.spec.models import Period as Period
+    from sqlimpute.spec.models import Require as Require
+    from sqlimpute.spec.models import Spec as Spec
+    from sqlimpute.spec.models import Variable as Variable
+    from sqlimpute.spec.response_rates import ResponseRates as ResponseRates
+    from sqlimpute.spec.source import Source as Source
+    from sqlimpute.weighting.allocation import allocate as allocate
 
 # Imported on first use, so that `import sqlimpute` and `--help` are quick.
 _LAZY = {

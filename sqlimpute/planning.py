@@ -1,6 +1,6 @@
 """Binds a spec to its source's columns, and reports every mistake in it before any record is read."""
 
-import sqlimpute.methods  # noqa: F401
+import sqlimpute.steps  # noqa: F401
 from sqlimpute.compiler.dialects import Dialect
 from sqlimpute.compiler.fields import Field
 from sqlimpute.compiler.findings import Findings

@@ -25,7 +25,7 @@ def load_spec(
     path: Path, *, source: str | None = None, seed: int | None = None, output: str | None = None
 ) -> "Document":
     """The spec with the command line's overrides. A file named there lies in the current folder, not the spec's."""
-    import sqlimpute.methods  # noqa: F401
+    import sqlimpute.steps  # noqa: F401
     from sqlimpute.files.reading import is_file_name
     from sqlimpute.spec.loading import load
 
