@@ -97,7 +97,9 @@ def distribution(variable: str, rows: Sequence[Row]) -> Chart:
         edges = edges[:: 1 + len(edges) // 8]
         x = {"tickvals": [place for place, _ in edges], "ticktext": [f"{edge:,.12g}" for _, edge in edges]}
     y = _title("Weighted share", tickformat=".0%")
-    return Chart(variable, _figure(bars, {"ticklabeloverflow": "allow", "showgrid": False, **x}, y))
+    is_open = edges and (rows[0]["lower"] is None or labels[-1].endswith("+"))
+    figure = _figure(bars, {"ticklabeloverflow": "allow", "showgrid": False, **x}, y)
+    return Chart(variable, figure, "An end bar holds all values beyond it too." if is_open else "")
 
 
 def donor_use(step: str, rows: Sequence[Row]) -> Chart:

@@ -13,7 +13,7 @@ from sqlimpute.diagnostics.summaries import Summary
 from sqlimpute.templates import identifier, render
 
 _MOST_CLASS_VARIABLES = 3
-_LEAST_R2 = 0.01
+LEAST_R2 = 0.01
 _SHOWN_CANDIDATES = 5
 _KEYWORDS = ("true", "false", "null", "yes", "no", "on", "off", "y", "n")
 
@@ -28,7 +28,7 @@ def chosen(target: Summary, merits: Sequence[Merit]) -> list[Merit]:
     taken: list[Merit] = []
     for merit in sorted(merits, key=worth, reverse=True):
         classes = math.prod(other.classes for other in (*taken, merit))
-        if (merit.r2 or 0) >= _LEAST_R2 and classes * ENOUGH_DONORS <= target.reported:
+        if (merit.r2 or 0) >= LEAST_R2 and classes * ENOUGH_DONORS <= target.reported:
             taken.append(merit)
     return taken[:_MOST_CLASS_VARIABLES]
 

@@ -11,7 +11,7 @@ from sqlimpute.compiler.scope import Scope
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.diagnostics import ranking
 from sqlimpute.diagnostics.common import Written, argument, listed
-from sqlimpute.diagnostics.drafting import Draft, looks_like_weight
+from sqlimpute.diagnostics.drafting import LEAST_R2, Draft, looks_like_weight
 from sqlimpute.diagnostics.patterns import patterns_table
 from sqlimpute.diagnostics.ranking import ENOUGH_DONORS, Merit
 from sqlimpute.diagnostics.summaries import Summary, likely_key, summarise
@@ -82,10 +82,13 @@ def init(
             summary.codes = {} if summary.field in design else summary.codes
             summary.declare()
         summaries = _with_numbers_read(ws, relation, summaries)
-        records = ws.view("cleaned", "diagnostics/summaries:cleaned", source=relation, fields=job.scope.fields)
 
         targets = _targets(ws, job, summaries, named["impute"], design)
         usable = _usable(ws, summaries, named["covariates"], {*design, *named["area"]})
+        read = [s.field for s in summaries if s.missing or s in usable or s in targets or s.field in named["area"]]
+        records = ws.table(
+            "cleaned", "diagnostics/summaries:cleaned", source=relation, fields=read or job.scope.fields[:1]
+        )
         cut = ranking.candidates(ws, records, list({s.field: s for s in (*usable, *targets)}.values()))
         by_field, candidates = {candidate.field: candidate for candidate in cut}, cut[: len(usable)]
         merits = {t.field: ranking.merits(ws, records, by_field[t.field], candidates) for t in targets}
@@ -170,7 +173,7 @@ def _warn(ws: Workspace, summaries: Sequence[Summary], merits: Mapping[Field, Se
     if coded := [f"'{summary.field.name}' ({_codes(summary)})" for summary in summaries if summary.codes]:
         ws.warn(f"The spec reads these values as missing codes. Check them: {', '.join(coded)}.")
     for target, ranked in merits.items():
-        for merit in (merit for merit in ranked[:3] if merit.thin_classes):
+        for merit in (merit for merit in ranked[:3] if merit.thin_classes and (merit.r2 or 0) >= LEAST_R2):
             ws.warn(
                 f"For '{target.name}', {merit.thin_classes} of the {merit.classes} classes of "
                 f"'{merit.candidate.field.name}' have gaps and fewer than {ENOUGH_DONORS} donors. "

@@ -123,7 +123,7 @@ def _sections(built: Built, rows: Mapping[str, list[Row]], estimates: Mapping[st
     )
     yield _Section(
         "Donor use",
-        "Uses are counted over all of a step's variables. Many add variance. Coarser classes, or max_uses, spread them.",
+        "Counted over all of a step's variables. Heavy use adds variance; coarser classes or max_uses spread it.",
         [charts.donor_use(*group) for group in groups("donor_use", "step")],
     )
     yield _Section(

@@ -28,7 +28,7 @@ def batches(items: Sequence[T]) -> Iterator[Sequence[T]]:
     return (items[start : start + _COLUMNS_PER_STATEMENT] for start in range(0, len(items), _COLUMNS_PER_STATEMENT))
 
 
-@dataclasses.dataclass
+@dataclasses.dataclass(eq=False)
 class Summary:
     field: Field
     # Records with no value, not counting `codes`.
