@@ -101,6 +101,8 @@ def _stands_apart(summary: Summary, value: int, records: int) -> bool:
     if value < 0 and least >= 0:
         # A scale from -2 to 2 has as many steps below zero as above.
         return not (least == 0 and -value <= most <= 3)
+    if 0 < value < 10 and not summary.is_whole:
+        return False
     gap = value - most if value > 0 else least - value
     # One record in a long tail is no code, unless it is very far out.
     return gap >= max(2, 2 * spacing) and (records > 1 or gap > most - least)
