@@ -18,7 +18,7 @@ select *, {{ value }} as proposal from (select * from {{ rows }} {{ once(ws) }})
 {% endmacro %}
 
 {# `spare` has the same rows, with a proposal to use where the donor's value is out of bounds. #}
-{% macro matched(rows, spare, matched, field) %}
+{% macro matched(rows, spare, matched, field, ws) %}
 {% set suits = within("donated", field.min and field.min.sql, field.max and field.max.sql) %}
 select
 {% if spare %}
@@ -29,7 +29,7 @@ select
     recipients.*, matched.donor_id, donated as matched_value
 {% endif %}
 from {{ spare or rows }} as recipients
-join {{ matched }} as matched on matched.fit_id = recipients.fit_id and matched.row_id = recipients.row_id
+join (select * from {{ matched }} {{ once(ws) }}) as matched on matched.fit_id = recipients.fit_id and matched.row_id = recipients.row_id
 {% endmacro %}
 
 {# The chances are laid end to end, but for those of values that no donor has or the bounds forbid. #}

@@ -138,7 +138,8 @@ class Matching(Linear):
         # Where the donor's value does not suit this record's bounds, the linear model draws one that does.
         has_spare = own.is_number and any(bound and not bound.is_constant for bound in (own.min, own.max))
         spare = self._draw(turn, recipients) if has_spare else None
-        rows = ws.view("matched", "chaining/draws:matched", rows=recipients, spare=spare, matched=matched, field=own)
+        options = {"rows": recipients, "spare": spare, "matched": matched, "field": own, "ws": ws}
+        rows = ws.view("matched", "chaining/draws:matched", **options)
         return Proposal(rows, sample.serving, numbers, [line.donors], "matched_value")
 
 

@@ -66,6 +66,9 @@ class ChainOptions(Imputes):
         exprs = (formula, self.adjustment(job, target), *limits)
         return is_drawn or any(expr and expr.kind in ("float", "decimal") for expr in exprs)
 
+    def writes_new_labels(self, job: Job, target: Field) -> bool:
+        return target in self.formulas(job) or self.adjustment(job, target) is not None
+
     def check(self, job: Job, findings: Findings) -> None:
         super().check(job, findings)
         targets, formulas = set(self.targets(job)), self.formulas(job)

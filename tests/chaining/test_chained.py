@@ -81,6 +81,19 @@ def test_a_skipped_predictor_counts_as_zero(run):
     assert_close(out.numbers("pay")[5:], [85, 5], 1e-6)
 
 
+def test_a_follow_up_that_is_no_target_does_not_block_its_filter(run_here):
+    frame = records(works=[1, 1, 0, 0, NA], hours=[10, 20, NA, NA, NA])
+    out = run_here(frame, variables={"hours": {"applies": "works = 1"}}, steps=chained("works", predictors="hours"))
+    assert out.values("works")[4] in (0, 1) and terms(out, "works") == {"1:intercept"}
+
+
+def test_an_excluded_outlier_stays_out_of_every_fit(run_here):
+    frame = records(x=[1, 2, 3, 4, 900, 5], y=[2, 4, 6, 8, 10, NA])
+    flag = {"method": "outliers", "check": "x", "rule": "range", "upper": 100, "action": "exclude"}
+    out = run_here(frame, steps=[flag, *chained("y", predictors="x", models=linear("y"))])
+    assert_close(out.numbers("y")[5], 10, 1e-6)
+
+
 def test_derived_columns_stay_consistent_and_never_predict_their_inputs(run):
     frame = correlated(200, a=0.2, b=0.2, y=0.2)
     frame["product"] = frame.a * frame.b

@@ -204,3 +204,9 @@ def test_copies_draw_their_parameters(run_here, model):
     frame = records(y=[0.0, 1.0] * 25 + [NA] * 1000)
     means = imputed(run_here(frame, imputations=150, steps=chained(models={"y": model}))).groupby("imputation").y.mean()
     assert means.var() == pytest.approx(0.25 / 50 + 0.25 / 1000, rel=0.3)
+
+
+def test_pmm_draws_tied_donors_by_weight(run):
+    frame = records(w=[1, 3] * 10 + [1] * 2000, y=[0.5, 7] * 10 + [NA] * 2000)
+    drawn = imputed(run(frame, design={"weight": "w"}, steps=chained(models={"y": "pmm"})))
+    assert (drawn.y == 7).mean() == pytest.approx(0.75, abs=0.03)
