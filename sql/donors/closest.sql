@@ -21,6 +21,23 @@ where
     )
 {% endmacro %}
 
+{# The rows of `near` that may be among a seeker's nearest, found with no sort. Sites are dealt into as many lots as
+   there are neighbours, and the worst of the lots' best is no nearer than the last neighbour. #}
+{% macro trimmed(near, neighbors) %}
+select near.*
+from {{ near }} as near
+join (
+    select class_id, row_id, count(*) as lots, max(best) as bound
+    from (
+        select class_id, row_id, min(distance) as best
+        from {{ near }}
+        group by class_id, row_id{{ ", site_id %% 1009 %% %d" % neighbors if neighbors > 1 }}
+    ) as lots
+    group by class_id, row_id
+) as bounds on bounds.class_id = near.class_id and bounds.row_id = near.row_id
+where lots < {{ neighbors }} or distance <= bound * 1.000001
+{% endmacro %}
+
 {# One row per site and seeker, on the only axis. #}
 {% macro line(grid) %}
 {% set x = grid.axes[0].name %}

@@ -9,6 +9,9 @@ from sqlimpute.donors.space import Space
 from sqlimpute.donors.suitability import ATTEMPTS, Suitability, unserved
 from sqlimpute.pipeline.fence import fenced
 
+# From this level on, a radius may take in much of a class.
+_WIDE_LEVEL = 3
+
 
 def closest(space: Space, rule: Suitability | None, neighbors: int) -> Relation:
     """class_id, row_id, donor_id and distance: a random one of the `neighbors` nearest donors that suit."""
@@ -60,7 +63,10 @@ class Ties:
         for turn in itertools.count():
             level = LAST_LEVEL if grid.are_few(pairs) else turn
             seekers = ws.view("seekers", "donors/grid:at_level", seekers=waiting, level=level)
-            near = ws.stored(grid.within(seekers))
+            near = grid.within(seekers)
+            if _WIDE_LEVEL <= level < LAST_LEVEL:
+                near = ws.view("near", "donors/closest:trimmed", near=near, neighbors=neighbors)
+            near = ws.stored(near)
             if level == LAST_LEVEL:
                 found.append(near)
                 break

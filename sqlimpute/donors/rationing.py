@@ -62,7 +62,8 @@ class Rationing:
         levels = {"level": LAST_LEVEL if grid.are_few(grid.pair_count * 10) else 1, "lowest": min(_SAMPLES)}
         choices = fenced(ws, ws.view("choices", "donors/rationing:start", grid=grid, crowded=crowded, **levels))
         rules = {"grid": grid, "limits": self, "neighbor": pool.stream("neighbor"), "tie": pool.stream("tie")}
-        options, sampling = None, ws.count(crowded) if crowded else 0
+        options: Relation | None = None
+        sampling = ws.count(crowded) if crowded else 0
         changed = short = True
         while changed or short:
             if short:

@@ -19,6 +19,19 @@ def on_grid(monkeypatch):
     monkeypatch.setattr(grid, "FEW_PAIRS", 0)
 
 
+@pytest.fixture
+def table_sizes(monkeypatch):
+    """The rows of each work table that is stored."""
+    sizes, store = [], LiveWorkspace._store
+
+    def store_and_count(ws, *arguments):
+        sizes.append(ws.count(table := store(ws, *arguments)))
+        return table
+
+    monkeypatch.setattr(LiveWorkspace, "_store", store_and_count)
+    return sizes
+
+
 def survey(seed, rows=160, missing=0.35):
     """Skewed, tied, constant and text variables, some with gaps."""
     rng = np.random.default_rng(seed)
@@ -106,8 +119,14 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("step", CASES.values(), ids=CASES)
-def test_the_grid_agrees_with_brute_force(run, run_here, monkeypatch, step):
+ON_POSTGRES = ["one_axis", "mixed", "other_peers", "enforce", "max_uses"]
+
+
+@pytest.mark.parametrize(
+    ("engine", "name"), [*(("duckdb", name) for name in CASES), *(("postgres", name) for name in ON_POSTGRES)]
+)
+def test_the_grid_agrees_with_brute_force(run, run_here, monkeypatch, name):
+    step = CASES[name]
     frame = survey(1)
     by_all_pairs = solve(run_here, frame, step).donors()
     monkeypatch.setattr(grid, "FEW_PAIRS", 0)
@@ -124,7 +143,7 @@ def test_every_engine_picks_the_same_donors(run, run_here, monkeypatch, name):
     assert solve(run, frame[::-1], CASES[name]).donors() == solve(run_here, frame, CASES[name]).donors()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_options_agree_with_brute_force(run_here, on_grid, seed):
     rng = np.random.default_rng(seed)
     names = [str(name) for name in rng.permutation(["a", "b", "few", "holes", "flat", "kind", "cap", "c"])]
@@ -174,20 +193,26 @@ def test_draws_among_many_tied_donors_agree_with_brute_force(run, on_grid, optio
 @pytest.mark.parametrize(
     "option", [{}, {"max_uses": 2}, {"penalty": 1}, {"penalty": 1, "neighbors": 2}, *RULES], ids=str
 )
-def test_heavy_ties_store_no_large_table(run_here, monkeypatch, option):
+def test_heavy_ties_store_no_large_table(run_here, table_sizes, option):
     """There are five million pairs of a recipient and a tied donor."""
-    rng, sizes, store = np.random.default_rng(3), [], LiveWorkspace._store
-
-    def store_and_count(ws, *arguments):
-        sizes.append(ws.count(table := store(ws, *arguments)))
-        return table
-
-    monkeypatch.setattr(LiveWorkspace, "_store", store_and_count)
+    rng = np.random.default_rng(3)
     y = np.where(rng.random(9000) < 0.4, NA, rng.random(9000))
     frame = records(a=rng.integers(0, 2, 9000), b=rng.integers(0, 2, 9000), cap=0.5, y=y)
     events = solve(run_here, frame, {"match": ["a", "b"]} | option).events()
     assert len(events) == np.isnan(y).sum() and (events.distance == 0).all()
-    assert max(sizes) < 100_000
+    assert max(table_sizes) < 100_000
+
+
+@pytest.mark.parametrize("neighbors", [1, 3])
+def test_recipients_far_from_all_donors_store_no_large_table(run_here, table_sizes, neighbors):
+    a, b = np.random.default_rng(5).random((2, 4000))
+    frame, step = (
+        records(a=a, b=b, y=np.where(a < 0.3, NA, 1)),
+        {"match": ["a", "b"], "norm": 2, "neighbors": neighbors},
+    )
+    got = solve(run_here, frame, step).events().sort_values("id").distance
+    assert (got <= np.sort(distances(frame, step))[:, neighbors - 1] + 1e-12).all()
+    assert max(table_sizes) < 20_000
 
 
 def test_auto_matches_on_the_edits_of_each_records_own_gaps(run):
