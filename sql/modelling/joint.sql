@@ -1,3 +1,5 @@
+{% from "fitting/matrix.sql" import once %}
+
 {# One row per record of a class. #}
 {% macro taught(rows, pool, values, donors) %}
 {% set states = pool.step.donor_states | join(", ") %}
@@ -25,14 +27,15 @@ from {{ rows }}
 {% macro value(j) %}taught_{{ j }}{% endmacro %}
 
 {# One row per try: the donor that it drew, and each of that donor's columns as donor_<column>. #}
-{% macro picks(located, donors, columns) %}
+{% macro picks(located, donors, columns, ws) %}
 select
     located.class_id, located.row_id, located.try_number, located.donor_id
 {% for column in columns %}
     , donors.{{ column }} as donor_{{ column }}
 {% endfor %}
-from {{ located }} as located
+from (select * from {{ located }} {{ once(ws) }}) as located
 join {{ donors }} as donors on donors.class_id = located.class_id and donors.row_id = located.donor_id
+{{ once(ws) }}
 {% endmacro %}
 
 {% macro same_try(left, right) -%}
@@ -41,7 +44,6 @@ join {{ donors }} as donors on donors.class_id = located.class_id and donors.row
 
 {# Each try, with an independent standard normal draw for each pair of streams. #}
 {% macro with_noise(rows, streams, ws) -%}
-{% from "fitting/matrix.sql" import once %}
 (
     select *{% for first, second in streams %}, {{ sql.normal(first, second, "draw_hash") }} as noise_{{ loop.index0 }}{% endfor %}
 

@@ -1,3 +1,5 @@
+{% from "fitting/matrix.sql" import once %}
+
 {% macro spread(auxiliary, power) %}power({{ auxiliary }}, {{ power | literal }}){% endmacro %}
 {% macro weight(spread) %}{{ "(weight / %s)" % spread if spread else "weight" }}{% endmacro %}
 
@@ -30,8 +32,9 @@ select tries.*, picks.donor_id, prediction + {{ scaled("picks.residual * residua
 from {{ rows }} as tries
 join (
     select located.class_id, located.row_id, located.try_number, located.donor_id, residuals.residual
-    from {{ located }} as located
+    from (select * from {{ located }} {{ once(model.ws) }}) as located
     join {{ residuals }} as residuals on residuals.class_id = located.class_id and residuals.row_id = located.donor_id
+    {{ once(model.ws) }}
 ) as picks on picks.class_id = tries.class_id and picks.row_id = tries.row_id and picks.try_number = tries.try_number
 {% endmacro %}
 

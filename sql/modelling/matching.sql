@@ -1,3 +1,4 @@
+{% from "fitting/matrix.sql" import once %}
 {% from "fitting/neighbours.sql" import point %}
 
 {# One row per recipient that may take the donor that it drew. #}
@@ -22,13 +23,17 @@ where true
 {% macro widened(windows, recipients, line, accepts, neighbors, is_last, size, streams) %}
 with suitable as (
     select
-        recipient.class_id, recipient.row_id, recipient.key_hash, offers.donor_id, places.width,
+        recipient.class_id, recipient.row_id, recipient.key_hash, offers.donor_id, offers.width,
         {{ "offers.ticks" if line.weighted else "1" }} as ticks,
         {{ point("abs(offers.score - recipient.score)") }} as gap,
         {{ sql.rehash("recipient.key_hash", "offers.donor_id") }} as pair_hash
-    from (select fit_id, row_id, width, unnest(generate_series(start, start + width - 1)) as place from {{ windows }}) as places
-    join {{ line.donors }} as offers on offers.fit_id = places.fit_id and offers.place = places.place
-    join {{ recipients }} as recipient on recipient.fit_id = places.fit_id and recipient.row_id = places.row_id
+    from (
+        select donors.*, places.row_id, places.width
+        from (select fit_id, row_id, width, unnest(generate_series(start, start + width - 1)) as place from {{ windows }}) as places
+        join {{ line.donors }} as donors on donors.fit_id = places.fit_id and donors.place = places.place
+        {{ once(line.ws) }}
+    ) as offers
+    join {{ recipients }} as recipient on recipient.fit_id = offers.fit_id and recipient.row_id = offers.row_id
     where {{ accepts }}
 ),
 

@@ -86,7 +86,7 @@ class NormalFits(ClassFits):
             points = ws.view("points", "modelling/redraws:points", rows=rows, stream=pool.stream("residual"))
             columns = [*self.matrix.columns, *self.outcomes]
             parts = {"located": line.locate(points), "donors": complete, "columns": columns}
-            return draw(rows, ws.view("picks", "modelling/joint:picks", **parts))
+            return draw(rows, ws.view("picks", "modelling/joint:picks", ws=ws, **parts))
 
         return until_accepted(pool, recipients, draw_with_donor, ["donor_id"])
 

@@ -87,7 +87,7 @@ class WithinAreas(ClassFits):
         def draw_with_donor(rows: Relation) -> Relation:
             points = ws.view("points", "modelling/redraws:points", rows=rows, stream=pool.stream("residual"))
             options = {"located": line.locate(points), "donors": residuals, "columns": matrix.outcomes}
-            return draw(rows, ws.view("picks", "modelling/joint:picks", **options))
+            return draw(rows, ws.view("picks", "modelling/joint:picks", ws=ws, **options))
 
         return until_accepted(pool, recipients, draw_with_donor)
 
