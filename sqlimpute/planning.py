@@ -130,7 +130,8 @@ def _settle_targets(job: Job, steps: dict[int, Method]) -> None:
 
 def _wider_type(job: Job, step: Method, target: Field) -> str | None:
     if target.kind == "text":
-        return "VARCHAR" if not step.copies_values and (target.new_type or target.column.type) != "VARCHAR" else None
+        is_plain = (target.new_type or target.column.type) == "VARCHAR"
+        return "VARCHAR" if step.writes_new_labels(job, target) and not is_plain else None
     stays_whole = target.rules.type == "integer" or (target.rules.round is not None and target.rules.round <= 0)
     return "DOUBLE" if target.kind == "integer" and not stays_whole and step.writes_fractions(job, target) else None
 
