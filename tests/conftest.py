@@ -11,29 +11,9 @@ import shutil
 import tempfile
 
 import pytest
-from support import open_results, run_on
+from support import SPARK_SETTINGS, open_results, run_on
 
 ENGINES = ["duckdb", "postgres", "spark"]
-
-# Tiny tables: starting tasks and compiling code for them would cost more than the work.
-SPARK_SETTINGS = {
-    "ui.enabled": "false",
-    "ui.showConsoleProgress": "false",
-    "driver.host": "127.0.0.1",
-    "driver.bindAddress": "127.0.0.1",
-    "driver.memory": "2g",
-    "driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=256m",
-    "sql.shuffle.partitions": "2",
-    "sql.adaptive.enabled": "false",
-    "sql.autoBroadcastJoinThreshold": "-1",
-    "sql.codegen.wholeStage": "false",
-    "sql.codegen.factoryMode": "NO_CODEGEN",
-    "sql.ui.explainMode": "simple",
-    "sql.maxPlanStringLength": "1000",
-    "shuffle.compress": "false",
-    "sql.artifact.isolation.enabled": "false",
-    "log.level": "ERROR",
-}
 
 
 def pytest_addoption(parser):
@@ -82,6 +62,12 @@ def postgres_url():
 
 
 @pytest.fixture(scope="session")
+def needs_java():
+    if not (shutil.which("java") or os.environ.get("JAVA_HOME")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Spark needs Java 17 or later")
+
+
+@pytest.fixture(scope="session")
 def connect(request, tmp_path_factory):
     """connect(engine) gives that engine's one connection."""
 
@@ -96,8 +82,7 @@ def connect(request, tmp_path_factory):
 
             url = request.getfixturevalue("postgres_url")
             return stack.enter_context(psycopg.connect(url, autocommit=True, options="-c synchronous_commit=off"))
-        if not (shutil.which("java") or os.environ.get("JAVA_HOME")):
-            (pytest.fail if os.environ.get("CI") else pytest.skip)("Spark needs Java 17 or later")
+        request.getfixturevalue("needs_java")
         from pyspark.sql import SparkSession
 
         builder = SparkSession.builder.master("local[2]")

@@ -13,6 +13,26 @@ ROOT = Path(__file__).parent.parent
 NA = np.nan
 NHANES_DESIGN = {"weight": "WTMEC2YR", "strata": "SDMVSTRA", "psu": "SDMVPSU"}
 
+# Tiny tables: starting tasks and compiling code for them would cost more than the work.
+SPARK_SETTINGS = {
+    "ui.enabled": "false",
+    "ui.showConsoleProgress": "false",
+    "driver.host": "127.0.0.1",
+    "driver.bindAddress": "127.0.0.1",
+    "driver.memory": "2g",
+    "driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=256m",
+    "sql.shuffle.partitions": "2",
+    "sql.adaptive.enabled": "false",
+    "sql.autoBroadcastJoinThreshold": "-1",
+    "sql.codegen.wholeStage": "false",
+    "sql.codegen.factoryMode": "NO_CODEGEN",
+    "sql.ui.explainMode": "simple",
+    "sql.maxPlanStringLength": "1000",
+    "shuffle.compress": "false",
+    "sql.artifact.isolation.enabled": "false",
+    "log.level": "ERROR",
+}
+
 
 class Outputs:
     """A run's tables as DataFrames. Each is fetched when it is first asked for."""
