@@ -11,7 +11,9 @@ given, answer, multiplier = sys.argv[1:]
 frame = pd.read_csv(given, dtype={"id": str})
 started = time.perf_counter()
 options = {"var": "y", "with_var": "x1", "by": "c", "mii": float(multiplier), "exponent": 0.5, "mdm": 0.05}
-edit = banff.outlier(indata=frame, unit_id="id", method="RATIO", outstatus="pandas", capture=None, **options)
+edit = banff.outlier(
+    indata=frame, unit_id="id", method="RATIO", presort=True, outstatus="pandas", capture=None, **options
+)
 seconds = time.perf_counter() - started
-edit.outstatus[["id"]].to_csv(answer, index=False)
+edit.outstatus.rename(columns=str.lower)[["id"]].to_csv(answer, index=False)
 print(json.dumps({"seconds": seconds}))
