@@ -1,7 +1,7 @@
 {% from "donors/grid.sql" import distance, radius_at %}
 
 {# Two distances are equal if they differ only by rounding. #}
-{% macro are_equal(left, right) %}abs({{ left }} - {{ right }}) <= 1e-9 * {{ right }}{% endmacro %}
+{% macro are_equal(left, right) %}({{ left }} between {{ right }} * (1 - 1e-9) and {{ right }} * (1 + 1e-9)){% endmacro %}
 
 {# One row per seeker that has not met enough donors, and has sites still to meet. #}
 {% macro waiting(grid, waiting, near, neighbors, level, last) %}

@@ -172,7 +172,7 @@ cast(floor(greatest(least({{ stretched(table ~ "." ~ axis.name, axis) }} * per_s
 case when radius * 1.001 < {{ axis.stretch | literal }} then {{ table }}.{{ axis.name }} else 0 end
 {%- endmacro %}
 
-{# One row per search, with a radius that would leave a site about one other in its cell. #}
+{# One row per search, with a radius that would leave a site about two others in its cell. #}
 {% macro refined(grid, radii) %}
 {% set columns = (grid.gridded + grid.categories) | map(attribute="name") | list %}
 {% set are_distinct = not grid.traits and columns | length == grid.axes | length %}
@@ -183,7 +183,7 @@ with cells as (
     group by sites.search_id, {% for axis in grid.categories %}{{ label(axis, "sites") }}, {% endfor %}{{ cell(grid, "sites") }}
 )
 
-select crowds.*, span, dimensions, radius / power(greatest(crowds.crowding, 1), 1 / dimensions) as radius
+select crowds.*, span, dimensions, radius / power(greatest(crowds.crowding / 2, 1), 1 / dimensions) as radius
 from {{ radii }} as radii
 join (
     select search_id, sum(sites) as sites, sum(sites * sites) / sum(sites) - 1 as crowding from cells group by search_id

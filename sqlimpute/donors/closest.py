@@ -10,7 +10,7 @@ from sqlimpute.donors.suitability import ATTEMPTS, Suitability, unserved
 from sqlimpute.pipeline.fence import fenced
 
 # From this level on, a radius may take in much of a class.
-_WIDE_LEVEL = 3
+_WIDE_LEVEL = 2
 
 
 def closest(space: Space, rule: Suitability | None, neighbors: int) -> Relation:

@@ -69,7 +69,7 @@ class Grid:
 
     @cached_property
     def radii(self) -> Relation:
-        """Each search's first radius, at which a site shares its cell with about one other."""
+        """Each search's first radius, at which a site shares its cell with about two others."""
         radii, before = self.searches, float("inf")
         for _ in range(0 if self.are_few(self.pair_count) or not self.gridded else _MOST_REFINEMENTS):
             radii = self.ws.table("radii", "donors/grid:refined", grid=self, radii=radii)

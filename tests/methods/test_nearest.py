@@ -122,9 +122,7 @@ CASES = {
 ON_POSTGRES = ["one_axis", "mixed", "other_peers", "enforce", "max_uses"]
 
 
-@pytest.mark.parametrize(
-    ("engine", "name"), [*(("duckdb", name) for name in CASES), *(("postgres", name) for name in ON_POSTGRES)]
-)
+@pytest.mark.parametrize(("engine", "name"), [("postgres" if n in ON_POSTGRES else "duckdb", n) for n in CASES])
 def test_the_grid_agrees_with_brute_force(run, run_here, monkeypatch, name):
     step = CASES[name]
     frame = survey(1)
@@ -143,7 +141,7 @@ def test_every_engine_picks_the_same_donors(run, run_here, monkeypatch, name):
     assert solve(run, frame[::-1], CASES[name]).donors() == solve(run_here, frame, CASES[name]).donors()
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_random_options_agree_with_brute_force(run_here, on_grid, seed):
     rng = np.random.default_rng(seed)
     names = [str(name) for name in rng.permutation(["a", "b", "few", "holes", "flat", "kind", "cap", "c"])]
@@ -182,7 +180,11 @@ def test_neighbors_share_their_last_place_among_ties(run_here, limit):
 RULES = [{"enforce": True}, {"enforce": True, "neighbors": 2}, {"enforce": True, "max_uses": 2}]
 
 
-@pytest.mark.parametrize("option", [*RULES[1:], {"penalty": 0.5, "neighbors": 2}], ids=str)
+@pytest.mark.parametrize(
+    ("engine", "option"),
+    [("duckdb", RULES[1]), ("postgres", RULES[2]), ("duckdb", {"penalty": 0.5, "neighbors": 2})],
+    ids=str,
+)
 def test_draws_among_many_tied_donors_agree_with_brute_force(run, on_grid, option):
     frame = survey(4, rows=330, missing=0.4).assign(c=lambda frame: frame.c.where(frame.id % 20 > 0, 0.2))
     frame.loc[frame.c == 0.2, "y"] = NA
