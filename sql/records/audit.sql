@@ -52,7 +52,7 @@ select
     events.method,
     events.level,
 {% for field in job.key %}
-    {{ as_in_source(field, "events.donor_id" if job.key_is_row_id else "donor." ~ field.id) }} as {{ ("donor_" ~ field.name) | identifier }},
+    {{ as_in_source(field, "events.donor_id" if job.key_is_row_id else "donor." ~ field.id if has_donors else "null") }} as {{ ("donor_" ~ field.name) | identifier }},
 {% endfor %}
     events.distance,
     events.old_value,
@@ -61,5 +61,7 @@ select
 from events
 {% if not job.key_is_row_id %}
 join {{ base }} as own on own.row_id = events.row_id{{ " and own.copy_id = events.copy_id" if job.implicate }}
+{% if has_donors %}
 left join {{ base }} as donor on donor.row_id = events.donor_id{{ " and donor.copy_id = events.copy_id" if job.implicate }}
+{% endif %}
 {% endif %}

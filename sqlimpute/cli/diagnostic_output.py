@@ -32,7 +32,7 @@ def prepare(folder: Path | None, names: Sequence[str], *, overwrite: bool) -> No
 def show(result: "Result", *, as_json: bool, folder: Path | None = None, hidden: Sequence[str] = ()) -> None:
     """`hidden` columns are left out of the terminal, to keep its tables narrow."""
     from sqlimpute.cli.display import SHOWN_ROWS, print_json, print_table, print_warnings
-    from sqlimpute.files.writing import write_tables
+    from sqlimpute.cli.writing import write_tables
 
     files = write_tables(result, folder, "csv") if folder else []
     if as_json:

@@ -19,9 +19,8 @@ from sqlimpute.spec.models import Require
 MAX_COPIES = 1000
 
 
-def unpublished(spec: SpecLike | Document, **changes: Any) -> Document:
+def unpublished(spec: SpecLike, **changes: Any) -> Document:
     """The spec without `output`, and without the limits that guard it: a run that fails them needs looking into."""
-    import sqlimpute.methods  # noqa: F401
 
     document = load(spec)
     return replace(document, spec=document.spec.model_copy(update={"output": None, "require": Require(), **changes}))

@@ -28,7 +28,7 @@ log = logging.getLogger("sqlimpute")
 
 
 def evaluate(
-    specs: SpecLike | Sequence[SpecLike | Document] | Mapping[str, SpecLike],
+    specs: SpecLike | Sequence[SpecLike] | Mapping[str, SpecLike],
     con: object = None,
     *,
     tables: Mapping[str, Any] | None = None,

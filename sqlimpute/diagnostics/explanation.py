@@ -14,13 +14,13 @@ from sqlimpute.records.staging import stage
 from sqlimpute.records.state import Records
 from sqlimpute.result import Result
 from sqlimpute.session import open_session
-from sqlimpute.spec.loading import Document, SpecLike
+from sqlimpute.spec.loading import SpecLike
 
 _COLUMNS = {"position": "integer", **dict.fromkeys(("variable", "value", "step", "event", "explanation"), "varchar")}
 
 
 def explain(
-    spec: SpecLike | Document,
+    spec: SpecLike,
     key: object,
     con: object = None,
     *,

@@ -20,7 +20,7 @@ from sqlimpute.result import Result
 from sqlimpute.session import open_session
 from sqlimpute.spec.base import references
 from sqlimpute.spec.estimate import Estimate
-from sqlimpute.spec.loading import Document, SpecLike
+from sqlimpute.spec.loading import SpecLike
 
 log = logging.getLogger("sqlimpute")
 
@@ -34,7 +34,7 @@ _TAIL = 0.025
 
 
 def ppc(
-    spec: SpecLike | Document,
+    spec: SpecLike,
     con: object = None,
     *,
     tables: Mapping[str, Any] | None = None,

@@ -18,7 +18,7 @@ from sqlimpute.records.outputs import Output
 from sqlimpute.records.state import Records
 from sqlimpute.result import Result
 from sqlimpute.session import open_session
-from sqlimpute.spec.loading import Document, SpecLike
+from sqlimpute.spec.loading import SpecLike
 from sqlimpute.version import __version__
 
 # The run's tables that hold no record.
@@ -34,7 +34,7 @@ class _Section:
     charts: Sequence[Chart]
 
 
-def report(spec: SpecLike | Document, con: object = None, *, tables: Mapping[str, Any] | None = None) -> Written:
+def report(spec: SpecLike, con: object = None, *, tables: Mapping[str, Any] | None = None) -> Written:
     """Runs the spec, and gives the page as `.text`, which `.save(path)` writes, with the tables that it shows.
 
     Args:

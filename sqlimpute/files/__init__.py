@@ -1,1 +1,1 @@
-"""Reading and writing users' files."""
+"""Reading users' files."""

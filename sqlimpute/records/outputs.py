@@ -104,7 +104,9 @@ def audit_table(records: Records, history: Sequence[StepRecord], unfinished: Seq
             for target in change.fields:
                 entries.append(_Entry(done.name, done.step.method, target, _events(records, change, target), before))
     entries += [_Entry(None, None, target, _unfilled(records, history, target)) for target in unfinished]
-    audit = ws.table("audit", "records/audit", entries=entries, blanked=blanked, base=records.staged.base, job=job)
+    has_donors = any("donor_id" in change.extras for done in history for change in done.changes)
+    options = {"entries": entries, "blanked": blanked, "has_donors": has_donors}
+    audit = ws.table("audit", "records/audit", base=records.staged.base, job=job, **options)
     return Output(audit, [*record_order(job), "imputation", "variable", "step", "status"])
 
 

@@ -43,7 +43,7 @@ def command(
     """Run a spec, and print its summary and estimates."""
     from sqlimpute.building import phases
     from sqlimpute.cli.display import print_json, print_warnings, progress
-    from sqlimpute.files.writing import check_folder, write_tables
+    from sqlimpute.cli.writing import check_folder, write_tables
     from sqlimpute.running import run_in
     from sqlimpute.session import open_session
 
