@@ -206,7 +206,7 @@ def test_heavy_ties_store_no_large_table(run_here, table_sizes, option):
 
 
 @pytest.mark.parametrize("neighbors", [1, 3])
-def test_recipients_far_from_all_donors_store_no_large_table(run_here, table_sizes, neighbors):
+def test_recipients_far_from_all_donors_store_no_large_table(run_here, on_grid, table_sizes, neighbors):
     a, b = np.random.default_rng(5).random((2, 4000))
     frame, step = (
         records(a=a, b=b, y=np.where(a < 0.3, NA, 1)),
