@@ -181,6 +181,11 @@ def test_the_default_model_follows_the_type(run):
     assert out["data"].day.notna().all() and pd.api.types.is_integer_dtype(out["data"].amount)
 
 
+def test_a_categorical_column_keeps_its_type(run_here):
+    out = run_here(records(y=pd.Categorical(["a", "b", None, "a"])), steps=chained())
+    assert list(out["data"].y.cat.categories) == ["a", "b"] and out["data"].y.notna().all()
+
+
 def test_perfect_prediction_is_held_and_named(run):
     x = np.r_[np.linspace(-3, -1, 60), np.linspace(1, 3, 60), [-2] * 50, [2] * 50]
     frame = records(x=x, y=["no"] * 60 + ["yes"] * 60 + [None] * 100)
