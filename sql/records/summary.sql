@@ -1,5 +1,5 @@
 -- One row per step and variable. Counts are summed over the copies.
-{% set position = namespace(value=0) %}
+{% set position = namespace(value=start) %}
 {% for entries in steps %}
 {{ "with" if loop.first else "," }} after_step_{{ loop.index }} as (
     select
@@ -18,7 +18,7 @@
 {% for entry in entries %}
 {% set field = entry.field %}
 {% set position.value = position.value + 1 %}
-{{ "union all" if position.value > 1 }}
+{{ "union all" if position.value > start + 1 }}
 select
     {{ position.value }} as position,
     {{ entry.step | literal }} as step,

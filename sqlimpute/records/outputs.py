@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 
 from sqlimpute.compiler.fields import Field
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.records.history import StepRecord
 from sqlimpute.records.job import Job
 from sqlimpute.records.state import EXTRAS, FILLED, Change, Records
+
+_BATCH = 50
 
 AUDIT_COLUMNS = (
     "imputation",
@@ -87,10 +90,11 @@ def summary_table(records: Records, history: Sequence[StepRecord]) -> Output:
             merged = records.ws.union("events", events)
             before = done.before.own if target in done.before.patched else None
             steps[-1].append(_Entry(done.name, done.step.method, target, merged, before, done.after.current))
-    summary = records.ws.table(
-        "summary", "records/summary", steps=steps, filled=FILLED, has_copies=records.job.has_copies
-    )
-    return Output(summary, ["position"])
+    options, parts = {"filled": FILLED, "has_copies": records.job.has_copies}, []
+    for start, batch in _batches([entry for entries in steps for entry in entries]):
+        grouped = [list(entries) for _, entries in groupby(batch, lambda entry: entry.step)]
+        parts.append(records.ws.table("summary", "records/summary", steps=grouped, start=start, **options))
+    return Output(_stacked(records, "summary", parts), ["position"])
 
 
 def audit_table(records: Records, history: Sequence[StepRecord], unfinished: Sequence[Field]) -> Output:
@@ -105,8 +109,9 @@ def audit_table(records: Records, history: Sequence[StepRecord], unfinished: Seq
                 entries.append(_Entry(done.name, done.step.method, target, _events(records, change, target), before))
     entries += [_Entry(None, None, target, _unfilled(records, history, target)) for target in unfinished]
     has_donors = any("donor_id" in change.extras for done in history for change in done.changes)
-    options = {"entries": entries, "blanked": blanked, "has_donors": has_donors}
-    audit = ws.table("audit", "records/audit", base=records.staged.base, job=job, **options)
+    options = {"blanked": blanked, "has_donors": has_donors, "base": records.staged.base, "job": job}
+    parts = [ws.table("audit", "records/audit", entries=batch, **options) for _, batch in _batches(entries)]
+    audit = _stacked(records, "audit", parts)
     return Output(audit, [*record_order(job), "imputation", "variable", "step", "status"])
 
 
@@ -115,6 +120,19 @@ def models_table(records: Records, history: Sequence[StepRecord]) -> Output | No
     if not fitted:
         return None
     return Output(records.ws.table("models", "records/models", fitted=fitted), ["step", "class", "variable", "term"])
+
+
+def _batches(entries: list[_Entry]) -> list[tuple[int, list[_Entry]]]:
+    """Each with its start. A statement that reads hundreds of stages is slow to plan, and then too deep to bind."""
+    return [(start, entries[start : start + _BATCH]) for start in range(0, len(entries) or 1, _BATCH)]
+
+
+def _stacked(records: Records, name: str, parts: list[Relation]) -> Relation:
+    if len(parts) == 1:
+        return parts[0]
+    whole = records.ws.stored(records.ws.union(name, parts))
+    records.ws.drop(*parts)
+    return whole
 
 
 def _events(records: Records, change: Change, target: Field) -> Relation:
