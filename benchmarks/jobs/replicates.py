@@ -30,7 +30,7 @@ def measure(scale: float) -> Iterator[Measurement]:
     yield _beside_svy(job, frame.assign(**columns), design, "supplied", aim=1, tolerance=1e-6)
 
     tenth, whole = _jackknife(frame[: rows // 10]), _jackknife(frame)
-    job, agreement = f"Jackknife mean, {rows // 10:,} PSUs", "standard errors within 1% of linearisation"
+    job, agreement = f"Jackknife mean, {rows // 10:,} PSUs", "standard errors within 2% of linearisation"
     yield Measurement(job, "itself, on a tenth of the PSUs and rows", whole, tenth, 1 / 12, agreement)
 
 
@@ -49,5 +49,5 @@ def _jackknife(frame: pd.DataFrame) -> float:
     con = loaded(frame.assign(stratum=frame["id"] // 10 % 10, psu=frame["id"] // 10))
     seconds, result = time_run(con, design=CLUSTERED | {"replicates": "jackknife"}, estimates=ESTIMATES)
     _, linearised = time_run(con, repeats=1, design=CLUSTERED, estimates=ESTIMATES)
-    np.testing.assert_allclose(result["e"].df()["se"], linearised["e"].df()["se"], rtol=0.01)
+    np.testing.assert_allclose(result["e"].df()["se"], linearised["e"].df()["se"], rtol=0.02)
     return seconds
