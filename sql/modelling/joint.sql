@@ -21,7 +21,7 @@ select
 from {{ rows }}
 {% endmacro %}
 
-{% macro having(rows, conditions) %}select * from {{ rows }} where {{ sql.all_of(conditions) }}{% endmacro %}
+{% macro having(rows, role) %}select * from {{ rows }} where {{ role }}{% endmacro %}
 {% macro involved(rows) %}select * from {{ rows }} where may_teach or is_recipient{% endmacro %}
 {% macro count(j) %}case when taught_{{ j }} is not null then 1 end{% endmacro %}
 {% macro value(j) %}taught_{{ j }}{% endmacro %}

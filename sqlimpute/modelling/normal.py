@@ -28,7 +28,7 @@ class NormalFits(ClassFits):
     def __init__(self, pool: Pool, predictors: list[Expr], structure: Structure) -> None:
         ws, self.structure, self.targets = pool.ws, structure, range(len(pool.fields))
         self.records = taught(pool)
-        teachers = ws.view("teachers", "modelling/joint:having", rows=self.records, conditions=["may_teach"])
+        teachers = ws.view("teachers", "modelling/joint:having", rows=self.records, role="may_teach")
         require_ranges(pool, teachers)
         involved = ws.view("involved", "modelling/joint:involved", rows=self.records)
         terms = terms_of(ws, involved, predictors, f"Step {pool.run.name}")
@@ -67,7 +67,7 @@ class NormalFits(ClassFits):
         model: NormalModel = self.fit
         if residual != "none" and pool.job.has_copies:
             model = drawn_model(self.patterns, self.fit, self.structure, self.draws.of(self.usable))
-        waiting = ws.view("waiting", "modelling/joint:having", rows=self.records, conditions=["is_recipient"])
+        waiting = ws.view("waiting", "modelling/joint:having", rows=self.records, role="is_recipient")
         recipients = self._centred(self.matrix.over(waiting), "own")
         options = {"fits": self, "equations": self._equations(model, recipients), "residual": residual}
         options["streams"] = [(pool.stream(field.name, 1), pool.stream(field.name, 2)) for field in pool.fields]
