@@ -56,7 +56,7 @@ class Destination:
     def check(self, tables: Iterable[str]) -> list[TableName]:
         """Raises a SpecError unless these tables may be written. Returns the last run's tables that they leave out."""
         engine, names = self.engine, [self.prefix.followed_by(table) for table in tables]
-        present = {found.name: found.comment for found in engine.existing(self.prefix.schema)}
+        present = {found.name: found.comment for found in engine.existing(self.prefix)}
         stale = [name for name, comment in present.items() if comment == marker(self.prefix) and name not in names]
         read = {
             engine.resolve(TableName.of(t, engine.dialect))

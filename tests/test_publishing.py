@@ -52,7 +52,7 @@ def published(con, schema):
 
 def tables_in(con, schema):
     if hasattr(con, "catalog"):
-        return {table.name for table in con.catalog.listTables(schema) if not table.isTemporary}
+        return {name for _, name, is_temporary in query(con, f"show tables in {schema}") if not is_temporary}
     return {
         name
         for (name,) in query(con, f"select table_name from information_schema.tables where table_schema = '{schema}'")

@@ -4,3 +4,5 @@ create table {{ table }} using parquet comment {{ comment | literal("spark") }} 
 {% endmacro %}
 {% macro drop(table) %}drop table if exists {{ table }}{% endmacro %}
 {% macro rename(table, to) %}alter table {{ table }} rename to {{ to }}{% endmacro %}
+{% macro tables(schema) %}show tables in {{ schema }}{% endmacro %}
+{% macro details(table) %}describe table extended {{ table }}{% endmacro %}

@@ -182,6 +182,17 @@ def _spark_division(node: exp.Div) -> exp.Expr:
     return node
 
 
+def _spark_log(node: exp.Log) -> exp.Expr:
+    return node if node.expression else _call("log10", node.this)  # with no base, its own is the natural one
+
+
+def _spark_bare_condition(node: exp.Where) -> exp.Expr:
+    # It reads `from t where (flag)` as a table called where, with a list of columns.
+    if isinstance(node.this.unnest(), exp.Column):
+        node.set("this", node.this.unnest())
+    return node
+
+
 def _spark_any_numbering(node: exp.Window) -> exp.Expr:
     # row_number() over () asks only for distinct numbers, which need no single partition.
     if isinstance(node.this, exp.RowNumber) and not any(node.args.get(k) for k in ("order", "partition_by", "alias")):
@@ -216,6 +227,8 @@ _POSTGRES: dict[type[exp.Expr], Rewrite] = {
 _SPARK: dict[type[exp.Expr], Rewrite] = {
     exp.Cast: _spark_cast,
     exp.Div: _spark_division,
+    exp.Log: _spark_log,
+    exp.Where: _spark_bare_condition,
     exp.Window: _spark_any_numbering,
 }
 

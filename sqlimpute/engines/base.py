@@ -101,8 +101,8 @@ class Engine(ABC):
         """Streams a query's rows to Python."""
 
     @abstractmethod
-    def existing(self, schema: tuple[str, ...]) -> list[Existing]:
-        """The tables and views of a schema. Raises EngineError if there is no such schema."""
+    def existing(self, prefix: TableName) -> list[Existing]:
+        """The tables and views whose names start so. Raises EngineError if there is no such schema."""
 
     @abstractmethod
     def resolve(self, name: TableName) -> TableName:

@@ -91,10 +91,10 @@ class DuckDB(Engine):
             raise EngineError(f"There is no schema {'.'.join(name.schema)}. Create it first.")
         return TableName(found[0], name.table.lower())
 
-    def existing(self, schema: tuple[str, ...]) -> list[Existing]:
-        catalog, inner = self.resolve(TableName(schema, "")).schema
-        rows = self._call("existing", catalog=catalog, schema=inner)
-        return [Existing(TableName((catalog, inner), table.lower()), comment) for table, comment in rows]
+    def existing(self, prefix: TableName) -> list[Existing]:
+        catalog, inner = self.resolve(prefix).schema
+        rows = [(table.lower(), comment) for table, comment in self._call("existing", catalog=catalog, schema=inner)]
+        return [Existing(TableName((catalog, inner), t), comment) for t, comment in rows if t.startswith(prefix.table)]
 
     def publish(self, tables: Mapping[TableName, str], stale: list[TableName], comment: str) -> None:
         with self._transaction():

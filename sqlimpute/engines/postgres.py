@@ -125,14 +125,15 @@ class Postgres(Engine):
             raise EngineError(f"There is no schema for {name}. Create it first, or name one that exists.")
         return TableName(found[0], name.table)
 
-    def existing(self, schema: tuple[str, ...]) -> list[Existing]:
-        full = self.resolve(TableName(schema, "")).schema
-        return [Existing(TableName(full, table), comment) for table, comment in self._call("existing", schema=full[0])]
+    def existing(self, prefix: TableName) -> list[Existing]:
+        full = self.resolve(prefix).schema
+        rows = self._call("existing", schema=full[0])
+        return [Existing(TableName(full, table), comment) for table, comment in rows if table.startswith(prefix.table)]
 
     def publish(self, tables: Mapping[TableName, str], stale: list[TableName], comment: str) -> None:
         with self._cursor("-- publish"):
             self._call("wait_for_output", comment=comment)
-            present = {found.name for found in self.existing(next(iter(tables)).schema)}
+            present = {found.name for found in self.existing(TableName(next(iter(tables)).schema, ""))}
             for name in stale:
                 self.drop(name.sql())
             for name, query in tables.items():
@@ -155,7 +156,7 @@ class Postgres(Engine):
         self._call("lock", run=self._run_number(self.work_prefix))
         self._work_schema = schema[0]
         # Listed before the locks are, so that a run which starts in between is not taken for a dead one.
-        tables = self.existing(schema)
+        tables = self.existing(TableName(schema, "sqlimpute_"))
         alive = {number for (number,) in self._call("locks")}
         for found in tables:
             ours = _WORK_TABLE.fullmatch(found.name.table) and found.comment == _WORK_COMMENT

@@ -1,5 +1,6 @@
 """Spark, classic or Connect. Work tables are checkpoints behind temporary views, which cuts their lineage."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,6 @@ from pyspark.errors import PySparkException
 
 from sqlimpute.columns import Column
 from sqlimpute.engines.base import Engine, Existing, TableName
-from sqlimpute.errors import EngineError
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -82,14 +82,17 @@ class Spark(Engine):
             current = (self.session.catalog.currentCatalog(), self.session.catalog.currentDatabase())
         return TableName((*current[: max(0, 2 - len(name.schema))], *name.schema), name.table.lower())
 
-    def existing(self, schema: tuple[str, ...]) -> list[Existing]:
-        full = self.resolve(TableName(schema, "")).schema
-        spelled = TableName(full[:-1], full[-1]).sql("spark")
-        with self._running(f"-- list {spelled}"):
-            if not self.session.catalog.databaseExists(spelled):
-                raise EngineError(f"There is no schema {'.'.join(schema)}. Create it first.")
-            tables = self.session.catalog.listTables(spelled)
-        return [Existing(TableName(full, t.name.lower()), t.description) for t in tables if not t.isTemporary]
+    def existing(self, prefix: TableName) -> list[Existing]:
+        # The catalog API would load every table of the schema.
+        full = self.resolve(prefix).schema
+        listed = self._call("tables", schema=TableName(full[:-1], full[-1]).sql("spark"))
+        names = [TableName(full, table.lower()) for _, table, is_temporary in listed if not is_temporary]
+        return [Existing(name, self._comment(name)) for name in names if name.table.startswith(prefix.table)]
+
+    def _comment(self, name: TableName) -> str | None:
+        rows = self._call("details", table=name.sql("spark"))
+        details = itertools.dropwhile(lambda row: row[0] != "# Detailed Table Information", rows)
+        return next((value for label, value, _ in details if label == "Comment"), None)
 
     def publish(self, tables: Mapping[TableName, str], stale: list[TableName], comment: str) -> None:
         """Spark commits one table at a time. The last one goes first and returns last, as a completion record."""
@@ -108,7 +111,7 @@ class Spark(Engine):
             self._call("drop", table=name.sql("spark"))
         for name in tables:
             self._call("drop", table=name.sql("spark"))
-            self._call("rename", table=staged[name], to=name.sql("spark"))
+            self._call("rename", table=staged[name], to=TableName(name.schema[1:], name.table).sql("spark"))
 
     def close(self) -> None:
         if self._owned:
