@@ -1,13 +1,16 @@
 """Takes a planned job through its steps to its output tables."""
 
 import logging
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import cast
 
 from sqlimpute.compiler.fields import Field
 from sqlimpute.compiler.workspace import Check, Workspace
 from sqlimpute.edits.failures import edit_tables
+from sqlimpute.errors import DataError, EngineError
 from sqlimpute.estimation.estimator import Estimator
 from sqlimpute.pipeline.method import Method
 from sqlimpute.pipeline.runner import run_steps
@@ -22,6 +25,8 @@ from sqlimpute.replicates.schemes import scheme_for
 from sqlimpute.weighting.response_rates import response_rates_table
 
 log = logging.getLogger("sqlimpute")
+
+_OVERFLOW = re.compile("out of range|overflow|could not cast value", re.IGNORECASE)
 
 Announce = Callable[[str], None]
 
@@ -39,16 +44,17 @@ def build(ws: Workspace, job: Job, announce: Announce = log.info) -> Built:
         ws.warn(warning)
     announce("Checking the records")
     records = Records.start(ws, job, stage(ws, job))
-    history = run_steps(records, announce)
+    with _naming_overflow(job):
+        history = run_steps(records, announce)
     records = history[-1].after if history else records
 
     announce("Writing the data and the audit")
-    unfinished = _unfinished(records)
-    outputs = {
-        "data": data_table(records),
-        "audit": audit_table(records, history, unfinished),
-        "summary": summary_table(records, history),
-    }
+    with _naming_overflow(job):
+        data = data_table(records)
+    summary = summary_table(records, history)
+    unfinished = _unfinished(records, history, summary)
+    outputs = {"data": data, "audit": audit_table(records, history, unfinished), "summary": summary}
+    _warn_of_stranded_cells(records, history)
     if job.edits:
         outputs |= edit_tables(records, history)
     if models := models_table(records, history):
@@ -73,12 +79,48 @@ def phases(job: Job) -> int:
     return 2 + len(job.spec.steps) + len(job.spec.estimates)
 
 
-def _unfinished(records: Records) -> list[Field]:
+@contextmanager
+def _naming_overflow(job: Job) -> Iterator[None]:
+    try:
+        yield
+    except EngineError as error:
+        narrow = [
+            f"'{target.name}' ({target.column.type})"
+            for target in job.scope.targets
+            if target.kind in ("integer", "decimal") and not target.new_type
+        ]
+        if not narrow or not _OVERFLOW.search(str(error)):
+            raise
+        raise DataError(
+            f"An imputed value does not fit the type of {' or '.join(narrow)}. "
+            "Give the variable a `min` and `max`, or `type: number`."
+        ) from error
+
+
+def _unfinished(records: Records, history: list[StepRecord], summary: Output) -> list[Field]:
+    """The targets that may still have gaps. A later step can open one only where there is a skip pattern."""
     targets = records.job.scope.targets
     if not targets or not records.ws.live:
         return targets
-    (gaps,) = records.ws.fetch("records/limits:gaps", records=records.current, fields=targets)
-    return [target for target, count in zip(targets, gaps, strict=True) if count]
+    last_counts = dict(records.ws.fetch("records/limits:unfilled_after_steps", summary=summary.relation))
+    return [target for target in targets if target.applies or last_counts.get(target.name, 1)]
+
+
+def _warn_of_stranded_cells(records: Records, history: list[StepRecord]) -> None:
+    changed = {
+        field for done in history for change in done.changes if change.status != "imputed" for field in change.fields
+    }
+    records.ws.warn_of(
+        *(
+            Check(
+                records.ws.view("stranded", "records/limits:stranded", records=records, field=target, filled=FILLED),
+                f"'{target.name}' was imputed, and then a step changed its filter so that it no longer applies",
+                "It stays in the data, but enters no estimate. Edit the filter before imputing what follows it.",
+            )
+            for target in records.job.scope.targets
+            if target.applies and target.applies.reads & changed
+        )
+    )
 
 
 def _step_tables(ws: Workspace, history: list[StepRecord]) -> dict[str, Output]:

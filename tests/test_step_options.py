@@ -156,3 +156,21 @@ def test_no_rows_give_empty_tables(run):
 def test_bad_records_are_quoted(run, columns, spec, message):
     with pytest.raises(sqlimpute.DataError, match=message):
         run(records(y=[1, 2, NA]).assign(**columns), steps=[MEAN], **spec)
+
+
+@pytest.mark.parametrize("kind", [pa.int16(), pa.decimal128(3, 1)], ids=str)
+def test_a_value_too_large_for_its_column_is_named(run, kind):
+    table = pa.table({"id": [1, 2], "y": pa.array([1, None], pa.int8()).cast(pa.float64()).cast(kind)})
+    steps = {"method": "value", "impute": "y", "value": 99_999}
+    with pytest.raises(sqlimpute.DataError, match="does not fit the type of 'y'"):
+        run(table, steps=steps)
+    assert run(table, variables={"y": {"type": "number"}}, steps=steps).values("y") == [1, 99_999]
+
+
+def test_a_follow_up_that_loses_its_filter_is_reported(run):
+    frame = records(y=[1, NA, NA, NA], kids=[1, 99, 0, 0])
+    blank = {"method": "outliers", "check": "kids", "rule": "range", "upper": 5, "action": "impute"}
+    out = run(
+        frame, variables={"y": {"applies": "kids > 0"}}, steps=[MEAN, blank, {"method": "mode", "impute": "kids"}]
+    )
+    assert out.warned("no longer applies: id=2")

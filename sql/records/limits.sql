@@ -40,3 +40,12 @@ select {% for field in fields %}count(case when {{ field.id }} is null and {{ fi
 
 from {{ records }}
 {% endmacro %}
+
+{% macro unfilled_after_steps(summary) %}select variable, unfilled from {{ summary }} order by position{% endmacro %}
+
+{% macro stranded(records, field, filled) %}
+{% from "records/naming.sql" import record %}
+select {{ record(records.job.identity) }} as offender
+from {{ records.current }}
+where {{ field.state }} in ({{ filled | join(", ") }}) and not {{ field.may_apply }}
+{% endmacro %}
