@@ -12,6 +12,7 @@ from sqlimpute.version import __version__
 
 if TYPE_CHECKING:
     from sqlimpute import steps as steps
+    from sqlimpute.allocation import allocate as allocate
     from sqlimpute.diagnostics.evaluation import evaluate as evaluate
     from sqlimpute.diagnostics.explanation import explain as explain
     from sqlimpute.diagnostics.predictive import ppc as ppc
@@ -19,8 +20,8 @@ if TYPE_CHECKING:
     from sqlimpute.diagnostics.reporting import report as report
     from sqlimpute.estimation.pooling import pool as pool
     from sqlimpute.estimation.pooling import pool_test as pool_test
-    from sqlimpute.fitting.normal_tests import change_point as change_point
-    from sqlimpute.fitting.normal_tests import likelihood_ratio_test as likelihood_ratio_test
+    from sqlimpute.normal_tests import change_point as change_point
+    from sqlimpute.normal_tests import likelihood_ratio_test as likelihood_ratio_test
     from sqlimpute.result import Result as Result
     from sqlimpute.result import Table as Table
     from sqlimpute.running import run as run
@@ -36,7 +37,6 @@ if TYPE_CHECKING:
     from sqlimpute.spec.models import Variable as Variable
     from sqlimpute.spec.response_rates import ResponseRates as ResponseRates
     from sqlimpute.spec.source import Source as Source
-    from sqlimpute.weighting.allocation import allocate as allocate
 
 # Imported on first use, so that `import sqlimpute` and `--help` are quick.
 _LAZY = {
@@ -49,8 +49,8 @@ _LAZY = {
     "spec.source": ["Source"],
     "spec.response_rates": ["ResponseRates"],
     "estimation.pooling": ["pool", "pool_test"],
-    "weighting.allocation": ["allocate"],
-    "fitting.normal_tests": ["change_point", "likelihood_ratio_test"],
+    "allocation": ["allocate"],
+    "normal_tests": ["change_point", "likelihood_ratio_test"],
     "diagnostics.profiling": ["init"],
     "diagnostics.evaluation": ["evaluate"],
     "diagnostics.predictive": ["ppc"],

@@ -61,6 +61,7 @@ def test_expressions_mean_the_same_everywhere(run):
         "sqrt(-x)": NA,
         "log(100 * (n - 6))": 2,
         "log10(40 * x) + log2(x + 1.5)": 4,
+        "epoch(timestamp '1970-01-02 00:00:01.25')": 86_401.25,
         "x % 1": 0.5,
         "exp(-1000 * x)": 0,
         "cast(x as integer)": 3,

@@ -106,3 +106,10 @@ def test_mistakes_are_named(run_here, spec, words):
 )
 def test_codes_with_no_unit_are_warned_of(run, periods, is_warned):
     assert run(series(periods), period="t").warned("looks like codes", "period.unit") == is_warned
+
+
+def test_an_enforced_edit_over_periods_warns_of_runs(run_here):
+    frame = pd.DataFrame({"id": list("aaabbb"), "t": [1, 2, 3] * 2, "y": [1, 2, 4, 5, None, None]})
+    step = {"method": "trend", "impute": "y", "enforce": True}
+    out = run_here(frame, period="t", edits={"calm": "y - previous(y) <= 7"}, steps=step)
+    assert out.warned("'calm'", "run of gaps") and list(out["failures"].t) == [3]

@@ -186,6 +186,13 @@ def _spark_log(node: exp.Log) -> exp.Expr:
     return node if node.expression else _call("log10", node.this)  # with no base, its own is the natural one
 
 
+def _spark_epoch(node: exp.TimeToUnix) -> exp.Expr:
+    # Its own drops the fraction, and reads the clock in the session's time zone.
+    moments = [exp.cast(moment, "timestampntz") for moment in (_text("1970-01-01"), node.this)]
+    elapsed = _cast(_call("timestampdiff", exp.var("MICROSECOND"), *moments), "double")
+    return exp.paren(exp.Div(this=elapsed, expression=exp.Literal.number(1_000_000)))
+
+
 def _spark_bare_condition(node: exp.Where) -> exp.Expr:
     # It reads `from t where (flag)` as a table called where, with a list of columns.
     if isinstance(node.this.unnest(), exp.Column):
@@ -228,6 +235,7 @@ _SPARK: dict[type[exp.Expr], Rewrite] = {
     exp.Cast: _spark_cast,
     exp.Div: _spark_division,
     exp.Log: _spark_log,
+    exp.TimeToUnix: _spark_epoch,
     exp.Where: _spark_bare_condition,
     exp.Window: _spark_any_numbering,
 }

@@ -21,7 +21,7 @@ class _WithShortForms(GenerateJsonSchema):
 
 
 def json_schema() -> dict[str, Any]:
-    methods = [Step.registry[name] for name in sorted(Step.registry)]
+    methods: list[Any] = [Step.registry[name] for name in sorted(Step.registry)]
     _, schema = models_json_schema([(m, "validation") for m in (Spec, *methods)], schema_generator=_WithShortForms)
     models = schema["$defs"]
     for name in _SHORT:

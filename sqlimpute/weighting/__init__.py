@@ -1,1 +1,1 @@
-"""What the weighting steps share, with response rates and sample allocation."""
+"""What the weighting steps share, with response rates."""
