@@ -1,8 +1,10 @@
 """The engines agree, and each kind of connection is used with care."""
 
+import contextlib
 import datetime
 import decimal
 import logging
+import re
 import sys
 
 import numpy as np
@@ -14,6 +16,7 @@ import sqlalchemy
 from support import NA, assert_close, query, records, run_on
 
 import sqlimpute
+from sqlimpute.engines import connect
 
 MEAN = {"source": "survey", "key": "id", "steps": {"method": "mean", "impute": "y"}}
 FRAME = records(y=[1, NA, 4])
@@ -102,6 +105,19 @@ def test_donors_give_values_of_any_type(run):
         pa.table({"id": [1, 2], **given}), steps={"method": "hot_deck", "impute": list(given)}
     ).result.data.arrow()
     assert {name: data[name].to_pylist() for name in given} == {name: [v[0].as_py()] * 2 for name, v in given.items()}
+
+
+@pytest.mark.parametrize("engine", ["spark"])
+def test_sparks_size_estimates_do_not_grow_in_a_loop(con):
+    """Each round cubes the estimate, which would have millions of digits by the end."""
+    with contextlib.closing(connect(con)) as spark:
+        spark.create("round_0", "select 1 as id")
+        for number in range(1, 16):
+            last = f"round_{number - 1}"
+            spark.create(f"round_{number}", f"select id from {last} join {last} b using (id) join {last} c using (id)")
+        assert not re.search(r"E\+\d{3}", spark.fetch("explain cost select 1 from round_15")[0][0])
+        for number in range(16):
+            spark.drop(f"round_{number}")
 
 
 def work_tables(con):

@@ -1,6 +1,7 @@
 """Spark, classic or Connect. Work tables are checkpoints behind temporary views, which cuts their lineage."""
 
 import itertools
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Any
@@ -22,6 +23,7 @@ _SETTINGS = {
     "spark.sql.constraintPropagation.enabled": "false",
 }
 _TYPES = {"string": "VARCHAR", "timestamp": "TIMESTAMPTZ", "timestamp_ntz": "TIMESTAMP", "void": "INTEGER"}
+_ABSURD_SIZE = re.compile(r"sizeInBytes=[\d.]+E\+\d{3}")
 _STAGED = "__sqlimpute_next"
 
 
@@ -57,6 +59,10 @@ class Spark(Engine):
     def create(self, name: str, query: str) -> None:
         with self._running(query):
             self.session.sql(query).localCheckpoint().createOrReplaceTempView(name)
+        # A checkpoint keeps its estimated size, and a join multiplies sizes. In a loop their digits would grow
+        # exponentially, until planning never ends. A cached table has its true size, and goes with its view.
+        if _ABSURD_SIZE.search(self._call("costs", table=name)[0][0]):
+            self._call("cache", table=name)
 
     def load(self, name: str, rows: "pa.RecordBatchReader") -> None:
         import pyarrow as pa
