@@ -103,6 +103,7 @@ def test_derived_columns_stay_consistent_and_never_predict_their_inputs(run):
     assert terms(out, "y") == {"a", "b", "a * a", "product"} and terms(out, "a") == {"b", "y"}
 
 
+@pytest.mark.spark
 def test_classes_collapse_and_the_rest_are_explained(run):
     frame = records(
         region=["n"] * 8 + ["s"] * 2,
