@@ -20,8 +20,8 @@ from sqlimpute.records.outputs import Output, audit_table, data_table, models_ta
 from sqlimpute.records.staging import stage
 from sqlimpute.records.state import FILLED, Records
 from sqlimpute.replicates.design import SampleDesign
-from sqlimpute.replicates.export import replicate_tables
 from sqlimpute.replicates.schemes import scheme_for
+from sqlimpute.weighting.export import replicate_tables
 from sqlimpute.weighting.response_rates import response_rates_table
 
 log = logging.getLogger("sqlimpute")

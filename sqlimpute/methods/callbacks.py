@@ -6,9 +6,9 @@ import pydantic
 
 from sqlimpute.compiler.workspace import Check, Relation, Workspace
 from sqlimpute.pipeline.method import StepRun
+from sqlimpute.pipeline.rerun import is_replicated
 from sqlimpute.records.classes import Classes
 from sqlimpute.records.job import Job
-from sqlimpute.replicates.rerun import is_replicated
 from sqlimpute.spec.base import Expression, Listed, Number
 from sqlimpute.templates import render
 from sqlimpute.weighting.step import ForNonresponse, insist, report

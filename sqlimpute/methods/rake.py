@@ -10,8 +10,8 @@ from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.errors import DataError
 from sqlimpute.pipeline.method import StepRun
 from sqlimpute.pipeline.options import Count
+from sqlimpute.pipeline.rerun import is_replicated
 from sqlimpute.records.job import Job
-from sqlimpute.replicates.rerun import is_replicated
 from sqlimpute.spec.base import Expression, Text
 from sqlimpute.weighting.calibration import Calibration
 from sqlimpute.weighting.margins import Margin, Totals, checked_totals

@@ -5,8 +5,8 @@ from typing import Literal
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.pipeline.method import StepRun
 from sqlimpute.pipeline.options import InClasses
+from sqlimpute.pipeline.rerun import is_replicated
 from sqlimpute.records.classes import Classes
-from sqlimpute.replicates.rerun import is_replicated
 from sqlimpute.spec.base import Condition
 from sqlimpute.templates import render
 from sqlimpute.weighting.step import ForNonresponse, MaxFactor, insist, report

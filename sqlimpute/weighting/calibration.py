@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.pipeline.method import StepRun
+from sqlimpute.pipeline.rerun import is_replicated
 from sqlimpute.records.classes import Classes
-from sqlimpute.replicates.rerun import is_replicated
 from sqlimpute.templates import render
 from sqlimpute.weighting.margins import Margin
 from sqlimpute.weighting.step import report

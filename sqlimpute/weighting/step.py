@@ -7,7 +7,7 @@ import pydantic
 
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.pipeline.method import Method, StepRun
-from sqlimpute.replicates.rerun import is_replicated
+from sqlimpute.pipeline.rerun import is_replicated
 from sqlimpute.spec.base import Condition
 
 MaxFactor = Annotated[float, pydantic.Field(ge=1)]

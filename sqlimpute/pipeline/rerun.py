@@ -32,7 +32,7 @@ class Batch:
         if state.patch is None:
             return self.records
         fields = [field for field in state.job.scope.targets if field in state.patched]
-        patch = state.ws.view("patch", "replicates/rerun:patch", patch=state.patch, copies=self.copies, fields=fields)
+        patch = state.ws.view("patch", "pipeline/rerun:patch", patch=state.patch, copies=self.copies, fields=fields)
         return replace(self.records, patch=patch, patched=state.patched)
 
     def reweighted(self, history: Sequence[StepRecord]) -> Records:
@@ -58,7 +58,7 @@ def batches(scheme: Scheme, records: Records) -> Iterator[Batch]:
     start = Records.start(ws, records.job, records.staged)
     for numbers in _ranges(scheme, start):
         options = {"replicates": scheme.replicates, "originals": start.staged.copies, "numbers": numbers}
-        copies = ws.table("replicate_copies", "replicates/rerun:copies", **options)
+        copies = ws.table("replicate_copies", "pipeline/rerun:copies", **options)
         yield Batch(replace(start, copies=copies, weights=ws.stored(scheme.weights(start, copies))), copies, numbers)
 
 
@@ -71,6 +71,6 @@ def _ranges(scheme: Scheme, start: Records) -> Sequence[range | None]:
     ws = scheme.ws
     if not ws.live:
         return [None]
-    ((count, rows),) = ws.fetch("replicates/rerun:sizes", replicates=scheme.replicates, records=start.own)
+    ((count, rows),) = ws.fetch("pipeline/rerun:sizes", replicates=scheme.replicates, records=start.own)
     size = max((_ROWS_AT_ONCE_ON_A_CLUSTER if ws.dialect.distributed else _ROWS_AT_ONCE) // max(rows, 1), 1)
     return [range(first, first + size) for first in range(1, max(count, 1) + 1, size)]

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from sqlimpute.errors import DataError, SpecError
+from sqlimpute.pipeline.rerun import batches
 from sqlimpute.records.history import StepRecord
 from sqlimpute.records.outputs import Output, record_order
 from sqlimpute.records.state import Records
-from sqlimpute.replicates.rerun import batches
 from sqlimpute.replicates.scheme import Scheme
 
 # PostgreSQL allows 1,600 columns in a table.
@@ -28,10 +28,10 @@ def replicate_tables(scheme: Scheme, records: Records, history: Sequence[StepRec
     for batch in batches(scheme, records):
         numbers = [number for number in batch.numbers or () if number <= count]
         options = {"weights": batch.reweighted(history).weights, "copies": batch.copies, "numbers": numbers}
-        parts.append((ws.table("columns", "replicates/export:columns", **options), numbers))
+        parts.append((ws.table("columns", "weighting/export:columns", **options), numbers))
         ws.drop(*(str(weights) for weights in (options["weights"], batch.records.weights)))
-    weights = ws.table("replicate_weights", "replicates/export:weights", records=records.own, parts=parts, job=job)
-    scales = ws.table("replicate_scales", "replicates/export:scales", replicates=scheme.replicates)
+    weights = ws.table("replicate_weights", "weighting/export:weights", records=records.own, parts=parts, job=job)
+    scales = ws.table("replicate_scales", "weighting/export:scales", replicates=scheme.replicates)
     return {
         "replicate_weights": Output(weights, ["imputation"] * job.has_copies + record_order(job)),
         "replicate_scales": Output(scales, ["replicate"]),
