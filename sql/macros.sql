@@ -91,25 +91,6 @@ true
 coalesce(sum({{ value }}), 0)
 {%- endmacro %}
 
-{# The 97.5% point of Student's t, to a relative 2e-9 at whole degrees of freedom: a table, then Fisher's series. #}
-{% macro t_quantile(df) -%}
-(case
-    when {{ df }} < 1 then null
-    {% for point in [
-        12.70620473617, 4.30265272975, 3.18244630528, 2.7764451052, 2.57058183564, 2.44691185114,
-        2.36462425159, 2.3060041352, 2.2621571628, 2.22813885199, 2.20098516009, 2.17881282967,
-        2.16036865646, 2.14478668792, 2.13144954556, 2.11990529922, 2.10981557783, 2.10092204024,
-        2.09302405441, 2.08596344727, 2.07961384473, 2.0738730679, 2.06865761042, 2.06389856163
-    ] %}
-    when {{ df }} = {{ loop.index }} then {{ point | literal }}
-    {% endfor %}
-    else cast(1.959963984540054 as double)
-    {% for term in [2.3722712303, 2.82249861574, 2.55584967951, 1.58953405339, 0.73289821198] %}
-        + {{ term | literal }} / power(cast({{ df }} as double), {{ loop.index }})
-    {% endfor %}
-end)
-{%- endmacro %}
-
 {# Neither infinite nor NaN, which every engine sorts above infinity. #}
 {% macro is_finite(value) -%}
 (abs({{ value }}) < cast('Infinity' as double))

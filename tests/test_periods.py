@@ -112,4 +112,25 @@ def test_an_enforced_edit_over_periods_warns_of_runs(run_here):
     frame = pd.DataFrame({"id": list("aaabbb"), "t": [1, 2, 3] * 2, "y": [1, 2, 4, 5, None, None]})
     step = {"method": "trend", "impute": "y", "enforce": True}
     out = run_here(frame, period="t", edits={"calm": "y - previous(y) <= 7"}, steps=step)
-    assert out.warned("'calm'", "run of gaps") and list(out["failures"].t) == [3]
+    assert out.warned("previous(y) <= 7", "run of gaps") and list(out["failures"].t) == [3]
+
+
+@pytest.mark.parametrize(
+    ("earlier", "spec"),
+    [
+        (None, {"steps": [{"method": "previous", "impute": "y", "where": "t = 2"}]}),
+        (100, {"steps": [{"method": "outliers", "check": "y", "rule": "range", "upper": 50, "action": "exclude"}]}),
+        (100, {"steps": [], "variables": {"y": {"applies": "not (id = 'b' and t = 2)"}}}),
+    ],
+    ids=["imputed", "excluded", "skipped"],
+)
+def test_a_cell_that_may_not_donate_enters_no_fit_from_another_period(run, earlier, spec):
+    frame = pd.DataFrame({"id": list("aaabbbccc"), "t": [1, 2, 3] * 3, "y": [1, 2, 2, 1, earlier, 10, 5, 5, None]})
+    ratio = {"method": "ratio", "impute": "y", "auxiliary": "previous(y)"}
+    assert run(frame, period="t", **spec | {"steps": [*spec["steps"], ratio]}).values("y")[-1] == 5 * 2 / 2
+
+
+def test_pandas_periods_are_read(run_here):
+    frame = pd.DataFrame({"id": 1, "t": pd.period_range("2023Q4", periods=2, freq="Q"), "y": [3, None]})
+    out = run_here(frame, period={"column": "t", "unit": "quarter"}, steps={"method": "previous", "impute": "y"})
+    assert out.values("y") == [3, 3]

@@ -48,6 +48,7 @@ def test_all_mistakes_come_at_once_with_their_lines(tmp_path):
         ("income > (select 1)", "a query"),
         ("income > avg(income)", "an aggregate"),
         ("random() < 0.5", "would not repeat"),
+        ("region in (1, 2)", "compares text with a number"),
         ("income", "not a condition"),
         ("region + 1 > 0", "cannot be computed"),
         ("previous(income) > 0", "needs a panel"),

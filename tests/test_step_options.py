@@ -99,6 +99,10 @@ def test_enforce_refuses_a_value_that_breaks_an_edit(run):
     assert list(run(frame, edits=edits, steps=[MEAN])["failures"].id) == [3]
 
 
+def test_the_tolerance_serves_lists_too(run):
+    assert list(run(records(a=[0.1, 0.1], b=[0.2, 0.3]), edits={"sum": "a + b in (0.3, 1)"})["failures"].id) == [2]
+
+
 def test_summary_counts(run):
     frame = records(c=list("aaab"), w=[1, 2, 3, 4], y=[5, NA, NA, NA])
     row = run(frame, design={"weight": "w"}, steps=[{"method": "hot_deck", "impute": "y", "by": "c"}])["summary"].iloc[

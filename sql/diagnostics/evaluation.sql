@@ -1,3 +1,4 @@
+{% from "estimation/student.sql" import t_quantile %}
 {# One row per record with a target whose true value is unknown, as a change that blanks those cells. #}
 {% macro unknown(records, fields, states) %}
 select *
@@ -115,5 +116,5 @@ select
     bias / nullif(sqrt(among / subsamples), 0) as t,
     cast(subsamples - 1 as integer) as df,
     abs(bias) > critical * sqrt(among / subsamples) as is_biased
-from (select *, {{ sql.t_quantile("(subsamples - 1)") }} as critical from compared) as compared
+from (select *, {{ t_quantile("cast(subsamples - 1 as double)") }} as critical from compared) as compared
 {% endmacro %}

@@ -54,3 +54,12 @@ join {{ terms.table }} as terms on terms.term = cells.term
 {% macro crowded(strata) %}
 select label as offender from {{ strata }} where unsampled < 0.9 - 1e-12
 {% endmacro %}
+
+{# One row per written cell that lies on a bound. #}
+{% macro clamped(cells, records, field) %}
+{% from "records/naming.sql" import record %}
+select {{ record(records.job.identity) }} as offender
+from {{ records.current }} as records
+join (select row_id, copy_id from {{ cells }} where {{ field.state }} is not null) as cells on {{ sql.same_record("cells", "records") }}
+where {% for bound in (field.min, field.max) if bound %}{{ field.id }} = {{ bound.sql }}{{ " or " if not loop.last }}{% endfor %}
+{% endmacro %}

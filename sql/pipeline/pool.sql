@@ -19,6 +19,9 @@ select
 {% for field in need.fields if field.is_target %}
         and {{ field.state }} in ({{ step.donor_states | join(", ") }})
 {% endfor %}
+{% for lag in need.lags if lag.field and lag.field.is_target %}
+        and {{ lag.state }} in ({{ step.donor_states | join(", ") }})
+{% endfor %}
 {% endfor %}
 {% for condition in in_bounds + ([donors.sql] if donors else []) %}
         and {{ condition }}

@@ -3,7 +3,15 @@
 select
     now.*
 {% for lag in lags %}
-    , {{ alias(lag.periods) }}.{{ lag.field.id if lag.field else "row_id is not null" }} as {{ lag.id }}
+{% set other, applies = alias(lag.periods), lag.field and lag.field.applies %}
+{% if applies and not applies.lags %}
+    , case when coalesce({{ applies.on(other) }}, true) then {{ other }}.{{ lag.field.id }} end as {{ lag.id }}
+{% else %}
+    , {{ other }}.{{ lag.field.id if lag.field else "row_id is not null" }} as {{ lag.id }}
+{% endif %}
+{% if lag.field and lag.field.is_target %}
+    , coalesce({{ other }}.{{ lag.field.state }}, 0) as {{ lag.state }}
+{% endif %}
 {% endfor %}
 from {{ records }} as now
 {% for periods in lags | map(attribute="periods") | unique %}

@@ -139,6 +139,11 @@ class Lag:
     def id(self) -> str:
         return f"{self.field.id if self.field else 'row'}_{'lag' if self.periods > 0 else 'lead'}{abs(self.periods)}"
 
+    @property
+    def state(self) -> str:
+        """The column that holds a target's State in that period."""
+        return f"{self.id}_state"
+
 
 @dataclass(frozen=True, eq=False)
 class Expr:

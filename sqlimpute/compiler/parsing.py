@@ -19,7 +19,7 @@ _NOT_SCALAR: dict[type[exp.Expr], str] = {
     exp.Columns: "COLUMNS()",
     exp.Explode: "unnest",
     exp.Unnest: "unnest",
-    exp.Alias: "an alias (put double quotes around a name that has spaces)",
+    exp.Alias: "an alias (put double quotes around a name that has spaces, and write -x for `x desc`)",
     exp.Placeholder: "a parameter",
     exp.Parameter: "a parameter",
     exp.Lambda: "a lambda",

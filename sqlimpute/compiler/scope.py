@@ -100,6 +100,7 @@ class Scope:
             return self._type_of(node, types, tables, text)
 
         type_name = type_of(tree)
+        _check_comparisons(tree, types, text)
         tree = _portable(tree, type_of)
         if self.dialect.name != "duckdb":
             self.dialect.translate(render("compiler/basics:select", value=tree.sql("duckdb")))
@@ -191,6 +192,15 @@ class _Binder:
     def _read(self, item: Field | Lag, table: str | None) -> exp.Expr:
         self.read[item] = None
         return exp.column(item.id, table=table or None)
+
+
+def _check_comparisons(tree: exp.Expr, types: Mapping[str, str], text: str) -> None:
+    """DuckDB would convert the text row by row, and fail late or not at all; PostgreSQL would refuse it."""
+    for node in tree.find_all(exp.EQ, exp.NEQ, exp.In):
+        sides = [node.this, *(node.expressions or [node.expression])]
+        has_text = any(isinstance(side, exp.Column) and kind_of(types[side.name]) == "text" for side in sides)
+        if has_text and (number := next((side for side in sides if side and side.is_number), None)):
+            raise SpecError(f"`{text}` compares text with a number. Write '{number}', or set the variable's `type`.")
 
 
 def _portable(tree: exp.Expr, type_of: Callable[[exp.Expr], str]) -> exp.Expr:

@@ -48,6 +48,11 @@ def edit_condition(scope: Scope, edit: Edit) -> Expr:
             return exp.paren(
                 exp.and_(_compare(node.this, ">=", node.args["low"]), _compare(node.this, "<=", node.args["high"]))
             )
+        if isinstance(node, exp.In) and is_number(node.this) and all(map(is_number, node.expressions)):
+            is_exact = all(item.is_int for item in node.expressions) and isinstance(node.this, exp.Column)
+            return (
+                node if is_exact else exp.paren(exp.or_(*(_compare(node.this, "=", item) for item in node.expressions)))
+            )
         if type(node) in _COMPARISONS and is_number(node.this) and is_number(node.expression):
             return _compare(node.this, _COMPARISONS[type(node)], node.expression)
         return node

@@ -9,7 +9,9 @@ from sqlimpute.estimation.sample import Sample
 from sqlimpute.estimation.statistic import Statistic
 from sqlimpute.estimation.validity import inputs_of
 from sqlimpute.pipeline.method import Method
+from sqlimpute.pipeline.options import Imputes
 from sqlimpute.records.history import StepRecord
+from sqlimpute.records.job import Job
 from sqlimpute.spec.estimate import Estimate
 
 
@@ -58,19 +60,45 @@ def warn_of_adjusted(sample: Sample, filling: Sequence[StepRecord], history: Seq
             )
     for done in filter(is_prorating, filling):
         sample.warn(f"the adjusted variance moves imputed values as they were before step {done.name} scaled them.")
-    imputed: set[Field] = set()
-    for done in history:
-        step = cast(Method, done.step)
-        if any(done is other for other in filling) and (inherited := imputed & inputs_of(job, step)):
+    inherited = inherited_values(job, history)
+    for done in filling:
+        if fields := inherited[done.name]:
             sample.warn(
-                f"step {done.name} reads {_named(inherited)}, which an earlier step imputed. "
+                f"step {done.name} reads {_named(fields)}, which an earlier step imputed. "
                 "The adjusted variance takes those values as fixed; reimpute does not."
             )
-        imputed |= set(done.targets if step.moves and done.served else ())
+        _warn_of_clamping(sample, done)
     if sample.design.fpc:
         crowded = ws.view("crowded", "estimation/results:crowded", strata=sample.design.strata)
         problem = "The adjusted variance is too small where the fpc shows that more than 10% of a stratum is sampled"
         ws.warn_of(Check(crowded, problem, "Leave out design.fpc for a variance that errs on the large side."))
+
+
+def inherited_values(job: Job, history: Sequence[StepRecord]) -> dict[str, set[Field]]:
+    """For each step, the columns that it reads after an earlier step gave them values that move with the weights."""
+    moving: set[Field] = set()
+    found = {}
+    for done in history:
+        step = cast(Method, done.step)
+        reads = inputs_of(job, step)
+        if isinstance(step, Imputes) and step.use_imputed:
+            reads |= set(done.targets)
+        found[done.name] = moving & reads
+        if (step.moves and done.served) or found[done.name]:
+            moving |= {field for change in done.changes if change.status != "flagged" for field in change.fields}
+    return found
+
+
+def _warn_of_clamping(sample: Sample, done: StepRecord) -> None:
+    step = cast(Method, done.step)
+    is_clamped = step.moves and not (step.copies_values or step.is_random)
+    for change in done.changes if is_clamped else []:
+        for field in (field for field in change.fields if field.min or field.max):
+            rows = sample.ws.view(
+                "clamped", "estimation/results:clamped", cells=change.cells, records=done.after, field=field
+            )
+            problem = f"The adjusted variance moves values of '{field.name}' that step {done.name} held at a bound"
+            sample.ws.warn_of(Check(rows, problem, "reimpute applies the bounds again in each replicate."))
 
 
 def _named(fields: set[Field]) -> str:

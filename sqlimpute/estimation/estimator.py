@@ -9,7 +9,7 @@ from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.errors import SpecError
 from sqlimpute.estimation import validity
 from sqlimpute.estimation.binding import statistic_of
-from sqlimpute.estimation.cautions import has_donors, is_prorating, warn_of_adjusted, warn_of_bias
+from sqlimpute.estimation.cautions import has_donors, inherited_values, is_prorating, warn_of_adjusted, warn_of_bias
 from sqlimpute.estimation.copies import over_copies
 from sqlimpute.estimation.replication import Replication
 from sqlimpute.estimation.sample import Domains, Sample
@@ -108,7 +108,9 @@ class _Estimation:
             return "naive" if validity.why_not_adjusted(self.job, self.statistic, steps) else "adjusted"
         is_measured = any(self.statistic.reads & set(done.targets) for done in self._filling)
         is_adjustable = is_measured and not validity.why_not_adjusted(self.job, self.statistic, steps)
-        if is_adjustable and not any(map(is_prorating, self._filling)):
+        inherited = inherited_values(self.job, self.run.history)
+        is_derived = any(inherited[name] and not step.moves for name, step in steps.items())
+        if is_adjustable and not is_derived and not any(map(is_prorating, self._filling)):
             return "adjusted"
         reason = self._why_not_reimputed()
         if not reason or is_adjustable:

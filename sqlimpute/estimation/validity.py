@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from sqlimpute.compiler.fields import Field
+from sqlimpute.edits.step import FromEdits
 from sqlimpute.estimation.query import WEIGHT, Query
 from sqlimpute.estimation.shifts import is_linear
 from sqlimpute.estimation.statistic import Statistic
@@ -22,8 +23,10 @@ def writing(job: Job, fields: set[Field]) -> Steps:
 
 
 def inputs_of(job: Job, step: Method) -> set[Field]:
-    """The columns that a step's options name, besides its targets."""
+    """The columns that a step's options name, besides its targets, and those of the edits that it reasons from."""
     named = [job.scope.expr(text) for place, text in references(step) if place[0] != "impute"]
+    if isinstance(step, FromEdits):
+        named += [job.edits[name] for name in step.edit_names(job)]
     return {field for expr in named for field in expr.reads}
 
 

@@ -78,16 +78,17 @@ class Writes(Method):
                 findings.add("enforce", f"there is no edit '{name}'. {suggest(name, job.spec.edits)}")
         if self.enforce is True and not job.spec.edits:
             findings.add("enforce", "the spec has no edits to enforce. Add `edits`, or drop this option.")
-        for name, edit in self.enforced(job).items():
-            if any(lag.field in self.targets(job) for lag in edit.lags):
-                job.warnings.append(
-                    f"The edit '{name}' is enforced against other periods' values as they stood when {self.method} "
-                    "began, so it can still fail within a run of gaps. See the failures table."
-                )
         for target in self.targets(job):
             with findings.at("adjust"):
                 if adjustment := self.adjustment(job, target):
                     target.check_takes(adjustment)
+                rules = [*self.enforced(job).values(), target.min, target.max, adjustment]
+                job.warnings += [
+                    f"`{rule.text}` reads other periods of '{target.name}' as they stood when {self.method} began, "
+                    "so it does not hold within a run of gaps. Check it with an edit, in the failures table."
+                    for rule in rules
+                    if rule and any(lag.field is target for lag in rule.lags)
+                ]
 
 
 class Imputes(InClasses, Writes):

@@ -157,6 +157,9 @@ class Inputs:
         library = type(frame).__module__.split(".")[0]
         if library == "polars":
             frame = (frame.collect() if hasattr(frame, "collect") else frame).to_arrow()
+        elif library == "pandas" and hasattr(frame, "select_dtypes"):
+            periods = [column for column, kind in frame.dtypes.items() if str(kind).startswith("period")]
+            frame = frame.astype(dict.fromkeys(periods, "string")) if periods else frame  # DuckDB cannot read them
         elif library == "pyarrow" and hasattr(frame, "read_all"):
             frame = frame.read_all()  # a stream can be read only once
         elif library == "duckdb" or library == "_duckdb":
