@@ -37,6 +37,9 @@ def pytest_collection_modifyitems(config, items):
     is_wanted = {item: (engine_of(item) or "duckdb") in wanted for item in items}
     config.hook.pytest_deselected(items=[item for item in items if not is_wanted[item]])
     items[:] = [item for item in items if is_wanted[item]]
+    for item in items:
+        if engine_of(item) == "spark":
+            item.add_marker(pytest.mark.xdist_group("spark"))  # one JVM, however many processes
 
 
 @pytest.fixture(autouse=True)
