@@ -58,10 +58,14 @@ class Spark(Engine):
 
     def create(self, name: str, query: str) -> None:
         with self._running(query):
-            self.session.sql(query).localCheckpoint().createOrReplaceTempView(name)
+            frame = self.session.sql(query).localCheckpoint()
+            frame.createOrReplaceTempView(name)
         # A checkpoint keeps its estimated size, and a join multiplies sizes. In a loop their digits would grow
         # exponentially, until planning never ends. A cached table has its true size, and goes with its view.
         if _ABSURD_SIZE.search(self._call("costs", table=name)[0][0]):
+            with self._running(f"-- unsort {name}"):
+                # This moves no row, and forgets a sort on dropped columns, on which Spark's cache would fail.
+                frame.coalesce(2**31 - 1).createOrReplaceTempView(name)
             self._call("cache", table=name)
 
     def load(self, name: str, rows: "pa.RecordBatchReader") -> None:
