@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from sqlimpute.compiler.running import running
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.closest import Ties
+from sqlimpute.donors.crowds import Crowds
 from sqlimpute.donors.grid import LAST_LEVEL, Grid
 from sqlimpute.donors.space import Space
 from sqlimpute.donors.suitability import Suitability
@@ -51,7 +52,9 @@ class Rationing:
             if splits_ties and grid.site_count * grid.largest_site >= _MANY_TIED
             else None
         )
-        choices = self._settle(grid, ties)
+        # A rule, or a draw among neighbours, gives recipients at one point different preferences.
+        crowds = None if rule or self.neighbors > 1 else Crowds(grid, self.max_uses, self.penalty)
+        choices = crowds.settle() if crowds and crowds.save_rounds(ties) else self._settle(grid, ties)
         order = render("macros:uniform", stream=pool.stream("turns"))
         members = fenced(ws, grid.members(order)) if grid.largest_site > 1 else None
         return ws.view("pairs", "donors/rationing:pairs", grid=grid, choices=choices, members=members)

@@ -9,7 +9,7 @@ from support import NA, assert_close, records
 
 import sqlimpute
 from sqlimpute.compiler.workspace import LiveWorkspace
-from sqlimpute.donors import grid
+from sqlimpute.donors import crowds, grid
 
 STEP = {"method": "nearest", "impute": "y"}
 
@@ -215,6 +215,51 @@ def test_recipients_far_from_all_donors_store_no_large_table(run_here, on_grid, 
     got = solve(run_here, frame, step).events().sort_values("id").distance
     assert (got <= np.sort(distances(frame, step))[:, neighbors - 1] + 1e-12).all()
     assert max(table_sizes) < 20_000
+
+
+def heaped(seed, rows):
+    """Most recipients lie at a few points, among distinct donors."""
+    frame = survey(seed, rows)
+    is_heaped = frame.y.isna() & (frame.id % 5 > 0)
+    return frame.assign(a=frame.a.mask(is_heaped, 1 + frame.few // 2), b=frame.b.mask(is_heaped, 0))
+
+
+CROWDED = {
+    "line": {"match": ["a"], "max_uses": 1, "by": "c"},
+    "penalty": {"match": ["a", "b"], "penalty": 1, "norm": 2},
+    "gaps": {"match": ["holes", "kind"], "penalty": 0.3, "max_uses": 2},
+}
+
+
+@pytest.mark.parametrize("name", CROWDED)
+def test_crowds_agree_with_brute_force(run, run_here, monkeypatch, name):
+    monkeypatch.setattr(crowds, "MANY_DONORS", 0)
+    frame, step = heaped(6, 90), CROWDED[name]
+    from_other_radii = solve(run_here, frame, step).donors()
+    monkeypatch.setattr(grid, "FEW_PAIRS", 0)
+    out = solve(run, frame[::-1], step)
+    assert_served_in_key_order(out, frame, step)
+    assert out.donors() == from_other_radii
+
+
+@pytest.mark.spark
+def test_every_engine_seats_a_crowd_alike(run, run_here):
+    frame = records(x=[1, 2, 2, 4, 4, 5] + [2] * 17 + [4.9] * 2, y=[1, 2, 3, 4, 5, 6] + [NA] * 19)
+    step = {"match": ["x"], "penalty": 2, "transform": "none"}
+    out = solve(run, frame, step)
+    assert_served_in_key_order(out, frame, step)
+    assert out.donors() == solve(run_here, frame, step).donors()
+
+
+@pytest.mark.parametrize("limit", [{"max_uses": 1}, {"max_uses": 7}, {"penalty": 0.5}], ids=str)
+def test_a_crowd_among_distinct_donors_takes_few_rounds(run_here, table_sizes, limit):
+    """One round for each recipient would store thousands of tables."""
+    a, b = np.random.default_rng(7).normal(size=(2, 2500))
+    is_gap = np.arange(2500) % 5 < 2
+    frame = records(a=np.where(is_gap, np.sign(a), a), b=np.where(is_gap, 0, b), y=np.where(is_gap, NA, 1))
+    step = {"match": ["a", "b"], "transform": "none", "norm": 2} | limit
+    assert_served_in_key_order(solve(run_here, frame, step), frame, step)
+    assert len(table_sizes) < 120 and max(table_sizes) < 20_000
 
 
 def test_auto_matches_on_the_edits_of_each_records_own_gaps(run):
