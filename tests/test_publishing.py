@@ -98,7 +98,7 @@ def test_ctrl_c_leaves_the_earlier_outputs(con, engine, moment):
     schema = new_schema(con)
     sqlimpute.run(filling(schema, 1), con).close()
     with (
-        at_statement(MOMENTS[engine][moment], lambda: signal.raise_signal(signal.SIGINT)),
+        at_statement(MOMENTS[engine][moment], lambda: signal.default_int_handler(signal.SIGINT, None)),
         pytest.raises(KeyboardInterrupt),
     ):
         sqlimpute.run(filling(schema, 2), con)
