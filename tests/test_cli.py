@@ -60,6 +60,13 @@ def test_quiet_check_and_version(spec):
     assert cli("--version").stdout == f"sqlimpute {sqlimpute.__version__}\n"
 
 
+@pytest.mark.parametrize(("last", "words"), [("x < 0", "contradict"), ("x > -1", "'c' is redundant")])
+def test_edits_are_checked_before_there_is_data(spec, last, words):
+    spec.write_text(f"""source: later.csv\nedits: {{a: x >= y, b: y >= 0, c: {last}, d: "kind <> 'z'"}}""")
+    done = cli("check", spec)
+    assert done.returncode == 2 and words in done.stderr and "no file" in done.stderr
+
+
 def test_help_imports_no_engine():
     code = (
         "import sys, sqlimpute.cli; print([m for m in ('duckdb', 'pandas', 'sqlglot', 'pydantic') if m in sys.modules])"

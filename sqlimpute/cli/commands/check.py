@@ -1,6 +1,13 @@
 """sqlimpute check."""
 
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
 from sqlimpute.cli import options
+from sqlimpute.errors import SpecError
+
+if TYPE_CHECKING:
+    from sqlimpute.spec.models import Spec
 
 
 def command(
@@ -14,9 +21,31 @@ def command(
     from sqlimpute.edits.review import review_edits
     from sqlimpute.session import open_session
 
-    with open_session(options.load_spec(spec, source=source, output=output), db) as session:
+    document = options.load_spec(spec, source=source, output=output)
+    with ExitStack() as stack:
+        try:
+            session = stack.enter_context(open_session(document, db))
+        except SpecError as error:
+            if "source: " in str(error):
+                print_warnings(_review_without_source(document.spec, error))
+            raise
         job = session.job
         notes = review_edits(job)
         counts = {"edits": len(job.edits), "steps": len(job.spec.steps), "estimates": len(job.spec.estimates)}
         print(f"{spec} is valid. " + ", ".join(f"{name}: {count}" for name, count in counts.items()) + ".")
         print_warnings([*job.warnings, *notes])
+
+
+def _review_without_source(spec: "Spec", source_error: SpecError) -> list[str]:
+    """Edits are often written before there is any data, and can be compared without it."""
+    from sqlimpute.edits.review import review_edits, stand_in_query
+    from sqlimpute.session import open_session
+
+    try:
+        if (query := stand_in_query(spec)) is None:
+            return []
+        stand_in = {"source": {"query": query}, "key": "sqlimpute_key", "edits": spec.edits}
+        with open_session(stand_in, ":memory:") as session:
+            return review_edits(session.job)
+    except SpecError as error:
+        raise SpecError(f"{source_error}\n{error}") from None
