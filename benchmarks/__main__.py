@@ -7,9 +7,8 @@ import shutil
 import subprocess
 
 from benchmarks import jobs
-from benchmarks.harness import HERE, Measurement
+from benchmarks.harness import Measurement, write_table
 
-DOC = HERE.parent / "docs/benchmarks.md"
 HEADER = ["| Job | Beside | Ours (s) | Theirs (s) | Ratio | Aim | Met | Answers |", "|---|---|--:|--:|---|---|---|---|"]
 R_PACKAGES = {"survey": "r-cran-survey", "mice": "r-cran-mice", "VIM": "r-cran-vim"}
 
@@ -30,13 +29,6 @@ def as_row(found: Measurement) -> str:
     return f"| {' | '.join([found.job, found.peer, *times, 'yes' if ratio >= found.aim else 'no', found.agreement])} |"
 
 
-def write_section(name: str, rows: list[str]) -> None:
-    """Replaces what stands between the doc's two <!-- name --> comments."""
-    mark = f"<!-- {name} -->"
-    before, _, after = DOC.read_text().split(mark)
-    DOC.write_text("\n".join([before + mark, *HEADER, *rows, mark + after]))
-
-
 def main() -> None:
     known = [module.name for module in pkgutil.iter_modules(jobs.__path__)]
     parser = argparse.ArgumentParser(description=__doc__)
@@ -52,7 +44,7 @@ def main() -> None:
             rows.append(as_row(found))
             print(rows[-1], flush=True)
         if arguments.write:
-            write_section(name, rows)
+            write_table("benchmarks.md", name, HEADER + rows)
 
 
 main()

@@ -6,16 +6,14 @@ richer ones more often. Samples stand side by side in one table, as classes and 
 
 import argparse
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import sqlimpute
+from benchmarks.harness import write_table
 
-DOC = Path(__file__).parents[2] / "docs/multivariate.md"
-MARK = "<!-- matched_substitutes -->"
 AREAS, SAMPLED, SIZE, COPIES, SAMPLES_PER_RUN = 1696, 800, 3, 5, 50
 OUTCOMES = ["log_income", "education", "poverty"]
 # The last mean is not on the model's scale, and shows what turning a transform back costs.
@@ -98,8 +96,7 @@ def main() -> None:
     table = list(rows(arguments.samples))
     print(*table, sep="\n")
     if arguments.write:
-        before, _, after = DOC.read_text().split(MARK)
-        DOC.write_text("\n".join([before + MARK, *table, MARK + after]))
+        write_table("multivariate.md", "matched_substitutes", table)
 
 
 if __name__ == "__main__":

@@ -5,16 +5,14 @@ All the surveys stand in one table, as domains with classes of their own, so eac
 
 import argparse
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import sqlimpute
+from benchmarks.harness import write_table
 
-DOC = Path(__file__).parents[2] / "docs/multiple-imputation.md"
-MARK = "<!-- rubin -->"
 SIZE = 100
 MISSING = [10, 20, 30, 40, 50]
 # The paper's coverage for each number of copies, at those fractions of missing information.
@@ -71,8 +69,7 @@ def main() -> None:
         print(row, flush=True)
         table.append(row)
     if arguments.write:
-        before, _, after = DOC.read_text().split(MARK)
-        DOC.write_text("\n".join([before + MARK, *table, MARK + after]))
+        write_table("multiple-imputation.md", "rubin", table)
 
 
 if __name__ == "__main__":

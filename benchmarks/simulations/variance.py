@@ -5,16 +5,14 @@ All the surveys stand in one table, as domains with classes of their own, so eac
 
 import argparse
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import sqlimpute
+from benchmarks.harness import write_table
 
-DOC = Path(__file__).parents[2] / "docs/replicates.md"
-MARK = "<!-- variance -->"
 STRATA, PSU_SIZE, TRUE_MEAN = 15, 10, 0.5
 
 CLASSES = {"by": ["survey", "c"]}
@@ -87,8 +85,7 @@ def main() -> None:
         print(row, flush=True)
         table.append(row)
     if arguments.write:
-        before, _, after = DOC.read_text().split(MARK)
-        DOC.write_text("\n".join([before + MARK, *table, MARK + after]))
+        write_table("replicates.md", "variance", table)
 
 
 if __name__ == "__main__":
