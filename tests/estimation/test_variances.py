@@ -16,7 +16,7 @@ from surveys import (
 )
 
 import sqlimpute
-from sqlimpute.replicates import rerun
+from sqlimpute.pipeline import rerun
 
 MEAN = {"method": "mean", "impute": "y", "by": "c"}
 HOT_DECK = {"method": "hot_deck", "impute": ["y", "z", "kind"], "by": "c"}

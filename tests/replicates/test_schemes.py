@@ -8,9 +8,9 @@ import pytest
 from support import assert_close, records
 
 import sqlimpute
+from sqlimpute.pipeline import rerun
 from sqlimpute.records.staging import stage
 from sqlimpute.records.state import Records
-from sqlimpute.replicates import rerun
 from sqlimpute.replicates.bootstrap import Bootstrap
 from sqlimpute.replicates.design import SampleDesign
 from sqlimpute.replicates.hadamard import recipe_for

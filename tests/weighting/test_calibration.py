@@ -6,7 +6,7 @@ import pytest
 from support import assert_close, jackknife_factors, records
 
 import sqlimpute
-from sqlimpute.replicates import rerun
+from sqlimpute.pipeline import rerun
 
 WEIGHT = {"weight": "w"}
 EXPORTED = {"weight": "w", "psu": "psu", "replicates": {"method": "jackknife", "export": True}}
