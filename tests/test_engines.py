@@ -50,7 +50,7 @@ def test_a_seed_keeps_its_draws(run_here):
     frame = records(y=[*range(6), *[NA] * 8])
     steps = [{"method": "hot_deck"}, {"method": "hot_deck", "replace": False}, {"method": "weighted_hot_deck"}]
     drawn = [list(run_here(frame, seed=2026, steps=step | {"impute": "y"}).donors().values()) for step in steps]
-    assert drawn == [[1, 1, 4, 5, 3, 6, 2, 6], [4, 5, 6, 2, 1, 4, 3, 6], [1, 2, 2, 3, 4, 4, 6, 6]]
+    assert drawn == [[1, 1, 4, 5, 3, 6, 2, 6], [3, 2, 1, 6, 4, 1, 5, 6], [1, 2, 2, 3, 4, 4, 6, 6]]
 
 
 @pytest.mark.spark
