@@ -44,7 +44,7 @@ def from_parquet(job: str, rows: int, spec: dict[str, Any]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         # In a process of its own, since a child's peak starts from its parent's.
         make = f"import duckdb; duckdb.sql({SURVEY.format(rows=rows)!r}).write_parquet('survey.parquet')"
-        subprocess.run([sys.executable, "-c", make], cwd=folder, check=True)
+        subprocess.run([sys.executable, "-c", make], cwd=folder, check=True, capture_output=True)
         flags = ["--memory-limit", "2500MB", "--temp-dir", f"{folder}/spill"]
         report(f"{job}, {rows:,} rows of Parquet", folder, spec | {"source": "survey.parquet"}, *flags)
 
