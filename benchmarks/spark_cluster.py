@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 import tempfile
 import time
 from collections import Counter
@@ -61,8 +62,8 @@ def main() -> None:
             duck.table("survey").write_parquet(f"{folder}/survey.parquet", row_group_size=ROWS // 8)
             spark.read.parquet(f"{folder}/survey.parquet").repartition(8).write.parquet(f"{folder}/parts")
             spark.read.parquet(f"{folder}/parts").createOrReplaceTempView("survey")
-            for method, options in STEPS.items():
-                spec = {"design": {"weight": "w"}, "steps": [{"method": method, "impute": "y", **options}]}
+            for method in sys.argv[1:] or STEPS:
+                spec = {"design": {"weight": "w"}, "steps": [{"method": method, "impute": "y", **STEPS[method]}]}
                 spark.sparkContext.setJobGroup(method, method)
                 started = time.perf_counter()
                 with sqlimpute.run({"source": "survey", "key": "id", **spec}, spark) as result:
@@ -80,7 +81,7 @@ def main() -> None:
     print(f"{ROWS:,} rows in one class, on {len(executors)} executors. The donors equal DuckDB's.")
     print("| Method | Seconds | Shuffled bytes per row | Most rows shuffled into one task | Largest task result (kB) |")
     print("|---|--:|--:|--:|--:|")
-    for m in STEPS:
+    for m in seconds:
         print(f"| {m} | {seconds[m]:.0f} | {shuffled[m] / ROWS:.0f} | {busiest[m]:,} | {returned[m] / 1000:.0f} |")
 
 
