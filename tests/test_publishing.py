@@ -141,3 +141,14 @@ def test_no_table_of_the_users_is_replaced(con):
     with pytest.raises(sqlimpute.SpecError, match="did not publish"):
         sqlimpute.run(filling(schema, 2) | {"output": f"{schema}.mine"}, con)
     assert query(con, f"select precious from {schema}.mine_audit") == [(1,)]
+
+
+def test_a_memory_limit_is_a_clear_error_and_leaves_the_outputs():
+    with duckdb.connect() as con:
+        schema = new_schema(con)
+        sqlimpute.run(filling(schema, 1), con).close()
+        con.execute(f"create view {schema}.large as select range as id, nullif(range % 5, 0) as y from range(5000000)")
+        con.execute("set temp_directory = ''; set memory_limit = '20MB'")
+        with pytest.raises(sqlimpute.EngineError, match="--memory-limit"):
+            sqlimpute.run(filling(schema, 2) | {"source": f"{schema}.large"}, con)
+        assert published(con, schema) == [(1, "1")]
