@@ -52,7 +52,7 @@ def build(ws: Workspace, job: Job, announce: Announce = log.info) -> Built:
     with _naming_overflow(job):
         data = data_table(records)
     summary = summary_table(records, history)
-    unfinished = _unfinished(records, history, summary)
+    unfinished = _unfinished(records, summary)
     outputs = {"data": data, "audit": audit_table(records, history, unfinished), "summary": summary}
     _warn_of_stranded_cells(records, history)
     if job.edits:
@@ -97,7 +97,7 @@ def _naming_overflow(job: Job) -> Iterator[None]:
         ) from error
 
 
-def _unfinished(records: Records, history: list[StepRecord], summary: Output) -> list[Field]:
+def _unfinished(records: Records, summary: Output) -> list[Field]:
     """The targets that may still have gaps. A later step can open one only where there is a skip pattern."""
     targets = records.job.scope.targets
     if not targets or not records.ws.live:
