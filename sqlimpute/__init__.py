@@ -12,7 +12,9 @@ from sqlimpute.version import __version__
 
 if TYPE_CHECKING:
     from sqlimpute import steps as steps
-    from sqlimpute.allocation import allocate as allocate
+    from sqlimpute.analysis.allocation import allocate as allocate
+    from sqlimpute.analysis.likelihood_ratio import change_point as change_point
+    from sqlimpute.analysis.likelihood_ratio import likelihood_ratio_test as likelihood_ratio_test
     from sqlimpute.diagnostics.evaluation import evaluate as evaluate
     from sqlimpute.diagnostics.explanation import explain as explain
     from sqlimpute.diagnostics.predictive import ppc as ppc
@@ -20,12 +22,10 @@ if TYPE_CHECKING:
     from sqlimpute.diagnostics.reporting import report as report
     from sqlimpute.estimation.pooling import pool as pool
     from sqlimpute.estimation.pooling import pool_test as pool_test
-    from sqlimpute.normal_tests import change_point as change_point
-    from sqlimpute.normal_tests import likelihood_ratio_test as likelihood_ratio_test
-    from sqlimpute.result import Result as Result
-    from sqlimpute.result import Table as Table
-    from sqlimpute.running import run as run
-    from sqlimpute.scripting import compile as compile
+    from sqlimpute.execution.api import run as run
+    from sqlimpute.execution.scripts import compile as compile
+    from sqlimpute.outputs.result import Result as Result
+    from sqlimpute.outputs.result import Table as Table
     from sqlimpute.spec.design import Design as Design
     from sqlimpute.spec.design import Replicates as Replicates
     from sqlimpute.spec.estimate import Estimate as Estimate
@@ -40,17 +40,17 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `import sqlimpute` and `--help` are quick.
 _LAZY = {
-    "running": ["run"],
-    "scripting": ["compile"],
-    "result": ["Result", "Table"],
+    "execution.api": ["run"],
+    "execution.scripts": ["compile"],
+    "outputs.result": ["Result", "Table"],
     "spec.models": ["Edit", "Period", "Require", "Spec", "Variable"],
     "spec.design": ["Design", "Replicates"],
     "spec.estimate": ["Estimate", "Formula"],
     "spec.source": ["Source"],
     "spec.response_rates": ["ResponseRates"],
     "estimation.pooling": ["pool", "pool_test"],
-    "allocation": ["allocate"],
-    "normal_tests": ["change_point", "likelihood_ratio_test"],
+    "analysis.allocation": ["allocate"],
+    "analysis.likelihood_ratio": ["change_point", "likelihood_ratio_test"],
     "diagnostics.profiling": ["init"],
     "diagnostics.evaluation": ["evaluate"],
     "diagnostics.predictive": ["ppc"],

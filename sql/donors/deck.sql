@@ -1,4 +1,4 @@
-{% from "donors/suitability.sql" import traits %}
+{% from "donors/eligibility.sql" import traits %}
 
 {# One row per donor, which makes one draw of the bootstrap: the place of the donor that it `picks`. #}
 {% macro picks(pool, stream) %}

@@ -1,4 +1,4 @@
-{% from "replicates/movement.sql" import ratio_change %}
+{% from "pipeline/rao_shao.sql" import ratio_change %}
 
 {# One row per cell, block and dropped PSU. #}
 {% macro merged(parts) %}

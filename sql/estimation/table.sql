@@ -1,4 +1,4 @@
-{% from "records/output.sql" import as_in_source %}
+{% from "outputs/types.sql" import as_in_source %}
 {% from "estimation/student.sql" import with_t %}
 
 {% macro domain_columns(job, domains) %}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 if TYPE_CHECKING:
-    from sqlimpute.result import Result
+    from sqlimpute.outputs.result import Result
 
 AsJson = Annotated[bool, Option("--json", help="Print the tables as JSON.")]
 Folder = Annotated[Path | None, Option("--out", metavar="DIR", help="Write each table to a CSV file in this folder.")]

@@ -3,12 +3,12 @@
 import tempfile
 from pathlib import Path
 
-from sqlimpute.engines.duckdb import DuckDB
+from sqlimpute.binding.job import Job
+from sqlimpute.compiler.templates import render
+from sqlimpute.engines.duckdb.adapter import DuckDB
 from sqlimpute.errors import EngineError, SpecError
-from sqlimpute.names import table_names
-from sqlimpute.records.job import Job
-from sqlimpute.result import Result, Table
-from sqlimpute.templates import render
+from sqlimpute.execution.name_checks import table_names
+from sqlimpute.outputs.result import Result, Table
 
 
 def check_folder(folder: Path, format: str, job: Job) -> None:

@@ -9,10 +9,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from sqlimpute.compiler.dialects import DIALECTS, Dialect
+from sqlimpute.compiler.dialect import DIALECTS, Dialect
+from sqlimpute.compiler.templates import render
 from sqlimpute.engines.base import Engine
 from sqlimpute.errors import DataError
-from sqlimpute.templates import render
 
 # The name by which a template reads a stage.
 Relation = str

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from sqlimpute.compiler.fields import Field
+from sqlimpute.binding.fields import Field
 from sqlimpute.compiler.workspace import Relation
-from sqlimpute.records.history import StepRecord
-from sqlimpute.records.outputs import Output
+from sqlimpute.outputs.tables import Output
+from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.records.state import FILLED, Records
 
 _BINS = 25

@@ -7,12 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sqlimpute.compiler.fields import Field
+from sqlimpute.binding.fields import Field
+from sqlimpute.binding.job import Job
 from sqlimpute.errors import SpecError, suggest
-from sqlimpute.records.job import Job
-from sqlimpute.records.outputs import Output
-from sqlimpute.result import Result
-from sqlimpute.session import Session
+from sqlimpute.execution.session import Session
+from sqlimpute.outputs.result import Result
+from sqlimpute.outputs.tables import Output
 from sqlimpute.spec.loading import Document, SpecLike, load
 from sqlimpute.spec.models import Require
 

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlimpute.compiler.fields import Field
+from sqlimpute.binding.fields import Field
+from sqlimpute.compiler.templates import identifier, render
 from sqlimpute.diagnostics.ranking import ENOUGH_DONORS, Candidate, Merit
 from sqlimpute.diagnostics.summaries import Summary
-from sqlimpute.templates import identifier, render
 
 _MOST_CLASS_VARIABLES = 3
 LEAST_R2 = 0.01

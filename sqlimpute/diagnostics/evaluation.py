@@ -6,20 +6,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sqlimpute.compiler.fields import Field
+from sqlimpute.binding.fields import Field
+from sqlimpute.binding.job import Job
 from sqlimpute.compiler.workspace import Relation, Workspace
+from sqlimpute.diagnostics.amputation import AS_REPORTED, Mechanism, blanked, copies_table
 from sqlimpute.diagnostics.common import MAX_COPIES, argument, check_count, has_mean, hideable, listed, unpublished
-from sqlimpute.diagnostics.hiding import AS_REPORTED, Mechanism, blanked, copies_table
 from sqlimpute.errors import DataError, SpecError
 from sqlimpute.estimation.estimator import Estimator
+from sqlimpute.execution.bind import plan
+from sqlimpute.execution.session import Session, open_session
+from sqlimpute.outputs.result import Result
+from sqlimpute.outputs.tables import Output
 from sqlimpute.pipeline.runner import run_steps
-from sqlimpute.planning import plan
-from sqlimpute.records.job import Job
-from sqlimpute.records.outputs import Output
 from sqlimpute.records.staging import stage
 from sqlimpute.records.state import Change, Records
-from sqlimpute.result import Result
-from sqlimpute.session import Session, open_session
 from sqlimpute.spec.estimate import Estimate
 from sqlimpute.spec.loading import Document, SpecLike
 from sqlimpute.spec.models import Spec

@@ -3,17 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sqlimpute.compiler.fields import Field
+from sqlimpute.binding.fields import Field
+from sqlimpute.binding.job import Job
+from sqlimpute.diagnostics.cell_history import Story, shown_inputs
 from sqlimpute.diagnostics.common import check_count, listed, unpublished
-from sqlimpute.diagnostics.story import Story, shown_inputs
 from sqlimpute.errors import DataError, SpecError
+from sqlimpute.execution.session import open_session
+from sqlimpute.outputs.result import Result
+from sqlimpute.outputs.tables import Output
 from sqlimpute.pipeline.runner import run_steps, steps_of
-from sqlimpute.records.job import Job
-from sqlimpute.records.outputs import Output
 from sqlimpute.records.staging import stage
 from sqlimpute.records.state import Records
-from sqlimpute.result import Result
-from sqlimpute.session import open_session
 from sqlimpute.spec.loading import SpecLike
 
 _COLUMNS = {"position": "integer", **dict.fromkeys(("variable", "value", "step", "event", "explanation"), "varchar")}

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from sqlimpute.compiler.fields import Field
+from sqlimpute.binding.fields import Field
 from sqlimpute.compiler.workspace import Relation, Workspace
-from sqlimpute.records.outputs import Output
+from sqlimpute.outputs.tables import Output
 
 MOST_PATTERNS = 100
 

@@ -6,18 +6,18 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from sqlimpute.compiler.fields import Field
+from sqlimpute.binding.fields import Field
+from sqlimpute.binding.job import Job
+from sqlimpute.diagnostics.amputation import blanked, copies_table, streams_table
 from sqlimpute.diagnostics.common import MAX_COPIES, argument, check_count, has_mean, hideable, listed, unpublished
-from sqlimpute.diagnostics.hiding import blanked, copies_table, streams_table
 from sqlimpute.errors import SpecError
 from sqlimpute.estimation.estimator import Estimator
+from sqlimpute.execution.session import open_session
+from sqlimpute.outputs.result import Result
+from sqlimpute.outputs.tables import Output
 from sqlimpute.pipeline.runner import run_steps
-from sqlimpute.records.job import Job
-from sqlimpute.records.outputs import Output
 from sqlimpute.records.staging import stage
 from sqlimpute.records.state import FILLED, Change, Records
-from sqlimpute.result import Result
-from sqlimpute.session import open_session
 from sqlimpute.spec.base import references
 from sqlimpute.spec.estimate import Estimate
 from sqlimpute.spec.loading import SpecLike
@@ -96,7 +96,7 @@ def _replicated(start: Records, completed: Records, field: Field, copies: int, f
     targets = job.scope.targets
     cells = ws.table("replicate", "diagnostics/predictive:gathered", places=places, records=imputed.own, fields=targets)
     replicated = replace(start, weights=completed.weights).after([Change(cells, targets)])
-    gaps = [ws.fetch("records/limits:gaps", records=r.current, fields=[field])[0][0] for r in (replicated, completed)]
+    gaps = [ws.fetch("outputs/limits:gaps", records=r.current, fields=[field])[0][0] for r in (replicated, completed)]
     if gaps[0] > gaps[1]:
         ws.warn(
             f"The steps could not replicate {(gaps[0] - gaps[1]) / copies:,.1f} values of '{field.name}' per copy, "

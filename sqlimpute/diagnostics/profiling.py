@@ -5,9 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from sqlimpute.compiler.dialects import Dialect
-from sqlimpute.compiler.fields import Field
-from sqlimpute.compiler.scope import Scope
+from sqlimpute.binding.fields import Field
+from sqlimpute.binding.inputs import Inputs
+from sqlimpute.binding.job import Job
+from sqlimpute.binding.scope import Scope
+from sqlimpute.compiler.dialect import Dialect
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.diagnostics import ranking
 from sqlimpute.diagnostics.common import Written, argument, listed
@@ -16,10 +18,8 @@ from sqlimpute.diagnostics.patterns import patterns_table
 from sqlimpute.diagnostics.ranking import ENOUGH_DONORS, Merit
 from sqlimpute.diagnostics.summaries import Summary, likely_key, summarise
 from sqlimpute.errors import DataError, SpecError
-from sqlimpute.records.inputs import Inputs
-from sqlimpute.records.job import Job
-from sqlimpute.records.outputs import Output
-from sqlimpute.session import open_session
+from sqlimpute.execution.session import open_session
+from sqlimpute.outputs.tables import Output
 from sqlimpute.spec.loading import Document
 from sqlimpute.spec.source import Source
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sqlimpute.compiler.fields import Field
-from sqlimpute.compiler.running import running
+from sqlimpute.binding.fields import Field
+from sqlimpute.compiler.cumulative import running
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.diagnostics.summaries import Summary
 from sqlimpute.errors import SpecError

@@ -7,17 +7,17 @@ from typing import Any
 
 import jinja2
 
-from sqlimpute.building import Built, build
 from sqlimpute.diagnostics import charts
 from sqlimpute.diagnostics.aggregates import distributions_table, donor_use_table
 from sqlimpute.diagnostics.charts import Chart, Row, grouped
 from sqlimpute.diagnostics.common import Written, unpublished
 from sqlimpute.diagnostics.patterns import patterns_table
 from sqlimpute.errors import EngineError
-from sqlimpute.records.outputs import Output
+from sqlimpute.execution.execute import Built, build
+from sqlimpute.execution.session import open_session
+from sqlimpute.outputs.result import Result
+from sqlimpute.outputs.tables import Output
 from sqlimpute.records.state import Records
-from sqlimpute.result import Result
-from sqlimpute.session import open_session
 from sqlimpute.spec.loading import SpecLike
 from sqlimpute.version import __version__
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from sqlimpute.compiler.fields import Field
+from sqlimpute.binding.fields import Field
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.spec.models import Variable
 

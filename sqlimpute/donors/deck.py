@@ -3,17 +3,17 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from sqlimpute.compiler.draws import Stream
-from sqlimpute.compiler.fields import Field
-from sqlimpute.compiler.running import running
+from sqlimpute.binding.fields import Field
+from sqlimpute.binding.job import Job
+from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.random import Stream
+from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
-from sqlimpute.donors.suitability import ATTEMPTS, Suitability, unserved
-from sqlimpute.pipeline.donation import Donation, donate
-from sqlimpute.pipeline.lottery import Line
+from sqlimpute.donors.donation import Donation, donate
+from sqlimpute.donors.eligibility import ATTEMPTS, Suitability, unserved
+from sqlimpute.donors.pps import Line
 from sqlimpute.pipeline.pool import Pool, Proposal
-from sqlimpute.records.job import Job
-from sqlimpute.replicates.movement import ClassRatio
-from sqlimpute.templates import render
+from sqlimpute.pipeline.rao_shao import ClassRatio
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Deck:
 
     def weight(self, table: str = "members") -> str:
         """SQL: a donor's weight in the draw."""
-        return render("compiler/cells:product", factors=[f"{table}.weight", *[f"{table}.times"] * self.is_resampled])
+        return render("binding/cells:product", factors=[f"{table}.weight", *[f"{table}.times"] * self.is_resampled])
 
     def line(self, order: Sequence[str] = ()) -> Line:
         pool = self.pool

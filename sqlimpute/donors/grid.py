@@ -10,10 +10,10 @@ tell apart. Merging them keeps heavy ties linear.
 from collections.abc import Sequence
 from functools import cached_property
 
-from sqlimpute.compiler.running import running
+from sqlimpute.compiler.cumulative import running
 from sqlimpute.compiler.workspace import Relation
-from sqlimpute.donors.space import Space
-from sqlimpute.donors.suitability import Suitability
+from sqlimpute.donors.distance import Space
+from sqlimpute.donors.eligibility import Suitability
 
 # So few pairs of recipient and site cost less to compare than another round does.
 FEW_PAIRS = 100_000

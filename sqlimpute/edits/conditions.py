@@ -5,11 +5,11 @@ from dataclasses import replace
 import sqlglot
 from sqlglot import exp
 
-from sqlimpute.columns import NUMBER_KINDS
-from sqlimpute.compiler.fields import Expr
-from sqlimpute.compiler.scope import Scope
+from sqlimpute.binding.fields import Expr
+from sqlimpute.binding.scope import Scope
+from sqlimpute.compiler.templates import render
+from sqlimpute.compiler.types import NUMBER_KINDS
 from sqlimpute.spec.models import Edit
-from sqlimpute.templates import render
 
 TOLERANCE = 1e-9
 # What binary rounding alone can do to a sum, as a share of its largest term.

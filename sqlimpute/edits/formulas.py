@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from sqlglot import exp
 
-from sqlimpute.columns import NUMBER_KINDS, Kind
+from sqlimpute.compiler.types import NUMBER_KINDS, Kind
 from sqlimpute.edits.clauses import AT_MOST, BELOW, EQUAL, Atom, atom
 
 Value = str | bool | Fraction

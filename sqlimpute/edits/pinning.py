@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from sqlimpute.compiler.fields import Field
+from sqlimpute.binding.fields import Field
+from sqlimpute.compiler.fence import fenced
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.edits.conditions import NOISE, TOLERANCE
 from sqlimpute.edits.deduction import Bound, Deduction
 from sqlimpute.edits.formulas import Value
 from sqlimpute.edits.screening import Screening, as_doubles, sum_columns, variables_of
 from sqlimpute.edits.variables import Variable
-from sqlimpute.pipeline.fence import fenced
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,15 @@
 
 from sqlglot import exp
 
+from sqlimpute.binding.job import Job
 from sqlimpute.compiler.parsing import parse_expression
+from sqlimpute.compiler.templates import render
 from sqlimpute.edits.clauses import TooComplex
 from sqlimpute.edits.consistency import contradiction, listed, redundancies
 from sqlimpute.edits.system import read_system
 from sqlimpute.errors import SpecError
-from sqlimpute.records.job import Job
 from sqlimpute.spec.base import references
 from sqlimpute.spec.models import Spec
-from sqlimpute.templates import render
 
 
 def review_edits(job: Job) -> list[str]:

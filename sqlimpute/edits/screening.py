@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from sqlimpute.compiler.fields import Expr
+from sqlimpute.binding.fields import Expr
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.edits.clauses import BELOW, NEVER, Atom, Clause, mask_of, members
 from sqlimpute.edits.conditions import TOLERANCE

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
-from sqlimpute.compiler.fields import Expr, Field
+from sqlimpute.binding.fields import Expr, Field
+from sqlimpute.binding.job import Job
 from sqlimpute.edits.clauses import AT_MOST, NEVER, Atom, Clause, TooComplex, any_of, either
 from sqlimpute.edits.conditions import edit_rule
 from sqlimpute.edits.formulas import Formula, Junction, OneOf, Reader, Unreadable, Value, comparison, leaves, negated
 from sqlimpute.edits.variables import Variable
-from sqlimpute.records.job import Job
 
 MAX_CLAUSES_PER_EDIT = 256
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from sqlimpute.compiler.fields import Field
+from sqlimpute.binding.fields import Field
 from sqlimpute.edits.clauses import AT_MOST, BELOW, Atom, mask_of
 from sqlimpute.edits.conditions import TOLERANCE
 from sqlimpute.edits.formulas import OneOf, Value

@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from sqlimpute.engines.base import Engine
-from sqlimpute.engines.duckdb import DuckDB
+from sqlimpute.engines.duckdb.adapter import DuckDB
 from sqlimpute.errors import EngineError, SpecError
 
 _PASSWORDS = [re.compile(r"://[^:/@]*:(.*)@"), re.compile(r"(?i)\b(?:password|token)\s*=\s*([^&; ]+)")]
@@ -100,7 +100,7 @@ def _from_sqlalchemy(given: Any) -> Engine:
 
 def _adapter(name: str) -> ModuleType:
     try:
-        return importlib.import_module(f"sqlimpute.engines.{name}")
+        return importlib.import_module(f"sqlimpute.engines.{name}.adapter")
     except ImportError as error:
         raise EngineError(f"The {name} driver is not installed. Run: pip install 'sqlimpute[{name}]'") from error
 

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from sqlglot import exp
 
-from sqlimpute.columns import Column
+from sqlimpute.compiler.templates import identifier, render
+from sqlimpute.compiler.types import Column
 from sqlimpute.errors import EngineError, SpecError
-from sqlimpute.templates import identifier, render
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -122,7 +122,7 @@ class Engine(ABC):
             self.drop(name)
 
     def _statement(self, macro: str, /, **parameters: Any) -> str:
-        return render(f"engines/{self.dialect}:{macro}", **parameters)
+        return render(f"engines/{self.dialect}/adapter:{macro}", **parameters)
 
     def _call(self, macro: str, /, **parameters: Any) -> list[tuple[Any, ...]]:
         return self.fetch(self._statement(macro, **parameters))

@@ -1,10 +1,10 @@
 """Binds an estimate's statistic to the source's columns."""
 
+from sqlimpute.binding.job import Job
 from sqlimpute.estimation.quantile import Quantile
 from sqlimpute.estimation.query import Query
 from sqlimpute.estimation.statistic import Statistic
 from sqlimpute.estimation.totals import Proportion, RatioOfTotals
-from sqlimpute.records.job import Job
 from sqlimpute.spec.estimate import Estimate
 
 

@@ -1,11 +1,11 @@
 """What can be said against an estimate before any record is read."""
 
-from sqlimpute.compiler.findings import Findings
+from sqlimpute.binding.job import Job
+from sqlimpute.binding.validation import Findings
 from sqlimpute.estimation.binding import statistic_of
 from sqlimpute.estimation.query import Query
 from sqlimpute.estimation.statistic import Statistic
 from sqlimpute.estimation.validity import why_not_adjusted, why_not_donor_weighted, why_not_reimputed, writing
-from sqlimpute.records.job import Job
 from sqlimpute.spec.estimate import Estimate
 
 COLUMNS = (

@@ -8,18 +8,18 @@ from typing import cast
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.errors import SpecError
 from sqlimpute.estimation import validity
+from sqlimpute.estimation.auto_variance import Choice
 from sqlimpute.estimation.binding import statistic_of
-from sqlimpute.estimation.cautions import warn_of_adjusted, warn_of_bias
-from sqlimpute.estimation.choice import Choice
-from sqlimpute.estimation.copies import over_copies, warn_of_unequal_copies
 from sqlimpute.estimation.overflow import check_results, naming_errors
+from sqlimpute.estimation.rao_shao import shifts
 from sqlimpute.estimation.replication import Replication
+from sqlimpute.estimation.rubin import over_copies, warn_of_unequal_copies
 from sqlimpute.estimation.sample import Domains, Sample
-from sqlimpute.estimation.shifts import shifts
 from sqlimpute.estimation.statistic import Part, Point, Statistic
+from sqlimpute.estimation.warnings import warn_of_adjusted, warn_of_bias
+from sqlimpute.outputs.tables import Output
+from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.pipeline.method import Method
-from sqlimpute.records.history import StepRecord
-from sqlimpute.records.outputs import Output
 from sqlimpute.records.state import Records
 from sqlimpute.replicates.design import SampleDesign
 from sqlimpute.replicates.jackknife import Jackknife

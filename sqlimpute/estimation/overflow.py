@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from sqlimpute.compiler.fields import Expr
+from sqlimpute.binding.fields import Expr
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.errors import DataError, EngineError, is_overflow
 from sqlimpute.estimation.sample import Sample

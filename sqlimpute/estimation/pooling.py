@@ -13,7 +13,7 @@ from sqlimpute.errors import SpecError, suggest
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sqlimpute.result import Table
+    from sqlimpute.outputs.result import Table
 
 Array = NDArray[np.float64]
 _COVARIANCE_COLUMNS = ("imputation", "term", "other_term", "estimate", "covariance", "df")

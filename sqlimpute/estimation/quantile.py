@@ -1,7 +1,7 @@
 """Quantiles. The variance is taken of the share at or below the quantile, which is smooth where the quantile is not."""
 
-from sqlimpute.compiler.fields import Expr
-from sqlimpute.compiler.running import running
+from sqlimpute.binding.fields import Expr
+from sqlimpute.compiler.cumulative import running
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.estimation.overflow import check_values
 from sqlimpute.estimation.sample import Sample

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 from sqlglot import exp
 
-from sqlimpute.columns import NUMBER_KINDS
-from sqlimpute.compiler.fields import Field
+from sqlimpute.binding.fields import Field
+from sqlimpute.binding.job import Job
 from sqlimpute.compiler.parsing import parse_query
+from sqlimpute.compiler.templates import render
+from sqlimpute.compiler.types import NUMBER_KINDS
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.errors import DataError, EngineError, SpecError
 from sqlimpute.estimation.sample import Sample
 from sqlimpute.estimation.statistic import Part, Point, Statistic
-from sqlimpute.records.job import Job
 from sqlimpute.records.state import FILLED
-from sqlimpute.templates import render
 
 MAX_RUNS = 10_000
 WEIGHT = "final_weight"

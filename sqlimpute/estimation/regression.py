@@ -6,18 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from sqlimpute.compiler.fields import Expr
+from sqlimpute.binding.fields import Expr
+from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.errors import SpecError
 from sqlimpute.estimation.overflow import check_values
 from sqlimpute.estimation.sample import Sample
 from sqlimpute.estimation.statistic import Part, Point, Statistic, Terms
+from sqlimpute.fitting.design_matrix import Matrix
 from sqlimpute.fitting.glm import glm
 from sqlimpute.fitting.least_squares import least_squares
-from sqlimpute.fitting.matrix import Matrix
 from sqlimpute.fitting.sums import Array
 from sqlimpute.fitting.terms import INTERCEPT, Term, terms_of
-from sqlimpute.templates import render
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from typing import cast
 
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.estimation.statistic import Part, Point
+from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.pipeline.method import Method
-from sqlimpute.pipeline.rerun import Batch, batches
+from sqlimpute.pipeline.replicate_batches import Batch, batches
 from sqlimpute.pipeline.runner import run_steps
-from sqlimpute.records.history import StepRecord
 from sqlimpute.records.state import FILLED, Change, Records
 from sqlimpute.replicates.scheme import Scheme
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from sqlimpute.compiler.fields import Expr, Field
+from sqlimpute.binding.fields import Expr, Field
+from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.records.state import FILLED, Records
 from sqlimpute.replicates.design import SampleDesign
 from sqlimpute.spec.estimate import Estimate
-from sqlimpute.templates import render
 
 # The columns that name one estimated number. `term` numbers a category or a coefficient from 0, and is otherwise 0.
 CELL = ("domain_id", "copy_id", "term")

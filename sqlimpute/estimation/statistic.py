@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sqlimpute.columns import Kind
-from sqlimpute.compiler.fields import Expr, Field
+from sqlimpute.binding.fields import Expr, Field
+from sqlimpute.compiler.types import Kind
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.estimation.sample import Sample
 from sqlimpute.replicates.scheme import Scheme

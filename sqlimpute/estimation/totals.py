@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from sqlimpute.compiler.affine import is_affine
-from sqlimpute.compiler.fields import Expr
+from sqlimpute.binding.affine import is_affine
+from sqlimpute.binding.fields import Expr
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.estimation.sample import CELL, Sample
 from sqlimpute.estimation.statistic import Part, Point, Statistic, Terms

@@ -2,16 +2,16 @@
 
 from collections.abc import Collection, Mapping
 
-from sqlimpute.compiler.fields import Field
-from sqlimpute.edits.step import FromEdits
+from sqlimpute.binding.fields import Field
+from sqlimpute.binding.job import Job
 from sqlimpute.estimation.query import WEIGHT, Query
-from sqlimpute.estimation.shifts import is_linear
+from sqlimpute.estimation.rao_shao import is_linear
 from sqlimpute.estimation.statistic import Statistic
 from sqlimpute.estimation.totals import Proportion, RatioOfTotals
+from sqlimpute.methods.editing.base import FromEdits
+from sqlimpute.pipeline.bases import Imputes, Writes
 from sqlimpute.pipeline.method import Method
-from sqlimpute.pipeline.options import Imputes, Writes
 from sqlimpute.pipeline.runner import steps_of
-from sqlimpute.records.job import Job
 from sqlimpute.spec.base import references
 
 Steps = Mapping[str, Method]

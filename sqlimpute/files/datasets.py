@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+from sqlimpute.compiler.templates import render
 from sqlimpute.errors import DataError
 from sqlimpute.files.libraries import library
 from sqlimpute.files.opened import OpenedFile
 from sqlimpute.spec.source import Source
-from sqlimpute.templates import render
 
 READERS = {
     ".dta": "read_dta",

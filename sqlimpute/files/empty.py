@@ -5,8 +5,8 @@ from contextlib import suppress
 
 from sqlglot import exp
 
-from sqlimpute.columns import Column
 from sqlimpute.compiler.parsing import parse_expression
+from sqlimpute.compiler.types import Column
 from sqlimpute.errors import SpecError
 from sqlimpute.spec.base import references
 from sqlimpute.spec.models import Spec

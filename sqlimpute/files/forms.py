@@ -4,11 +4,11 @@ import glob
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from sqlimpute.engines.duckdb import DuckDB
+from sqlimpute.compiler.templates import render
+from sqlimpute.engines.duckdb.adapter import DuckDB
 from sqlimpute.files.delimited import Layout
 from sqlimpute.files.opened import OpenedFile
 from sqlimpute.spec.source import Source
-from sqlimpute.templates import render
 
 GAPS = ("NA", "N/A", "n/a", ".", "NaN", "nan", "NULL", "null", "#N/A")
 

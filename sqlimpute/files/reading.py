@@ -4,14 +4,14 @@ import glob
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from sqlimpute.engines.duckdb import DuckDB
+from sqlimpute.compiler.templates import render
+from sqlimpute.engines.duckdb.adapter import DuckDB
 from sqlimpute.errors import DataError, EngineError, SpecError
 from sqlimpute.files import datasets, delimited, workbooks
 from sqlimpute.files.forms import typed
 from sqlimpute.files.opened import OpenedFile
 from sqlimpute.spec.models import Variable
 from sqlimpute.spec.source import Source
-from sqlimpute.templates import render
 
 _PARQUET = (".parquet", ".pq")
 _DELIMITED = tuple(f"{suffix}{packed}" for suffix in (".csv", ".tsv", ".tab", ".txt") for packed in ("", ".gz"))

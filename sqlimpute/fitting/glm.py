@@ -9,11 +9,11 @@ from typing import Literal
 
 import numpy as np
 
+from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
+from sqlimpute.fitting.design_matrix import Matrix
 from sqlimpute.fitting.least_squares import invert
-from sqlimpute.fitting.matrix import Matrix
 from sqlimpute.fitting.sums import Array
-from sqlimpute.templates import render
 
 Family = Literal["logit", "probit"]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sqlimpute.fitting.matrix import Matrix
+from sqlimpute.fitting.design_matrix import Matrix
 from sqlimpute.fitting.sums import Array
 
 # A term is aliased when those before it leave less than this share of its sum of squares.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.fitting.sums import Array, sums_by
-from sqlimpute.templates import render
 
 # A pattern is one whole number, with a bit for each outcome.
 MAX_OUTCOMES = 60

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sqlimpute.compiler.draws import Stream
+from sqlimpute.compiler.random import Stream
 from sqlimpute.fitting.least_squares import TOLERANCE, LinearFit
 from sqlimpute.fitting.sums import Array
 

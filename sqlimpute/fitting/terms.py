@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from sqlimpute.compiler.fields import Expr
+from sqlimpute.binding.fields import Expr
+from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.errors import DataError
-from sqlimpute.templates import render
 
 INTERCEPT = "intercept"
 _MAX_LEVELS = 100

@@ -1,15 +1,15 @@
 """The scale on which a model sees its target: `variables.<name>.transform`."""
 
-from sqlimpute.compiler.fields import Field
+from sqlimpute.binding.fields import Field
+from sqlimpute.binding.job import Job
+from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Check, Relation, Workspace
-from sqlimpute.records.job import Job
 from sqlimpute.spec.models import Logit
-from sqlimpute.templates import render
 
 
 def forward(field: Field, value: str | None = None) -> str:
     """SQL: a value, by default the field's usable one, on the model's scale. NULL outside the transform's range."""
-    number = render("compiler/cells:number", value=value or field.usable, kind="float" if value else field.kind)
+    number = render("binding/cells:number", value=value or field.usable, kind="float" if value else field.kind)
     return render("fitting/transforms:forward", value=number, limits=_limits(field))
 
 

@@ -1,6 +1,6 @@
 """Normal draws that stay within each record's bounds."""
 
-from sqlimpute.compiler.draws import Stream
+from sqlimpute.compiler.random import Stream
 from sqlimpute.compiler.workspace import Relation, Workspace
 
 

@@ -1,1 +1,1 @@
-"""One file per method. `sqlimpute.steps` imports them all, which registers each by its name."""
+"""A folder for each family of methods, with a file for each method beside what only that family uses."""

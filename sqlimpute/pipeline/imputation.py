@@ -3,21 +3,21 @@
 from dataclasses import replace
 from typing import ClassVar
 
-from sqlimpute.compiler.affine import is_affine, slope
-from sqlimpute.compiler.fields import Expr, Field
-from sqlimpute.compiler.findings import Findings
+from sqlimpute.binding.affine import is_affine, slope
+from sqlimpute.binding.fields import Expr, Field
+from sqlimpute.binding.job import Job
+from sqlimpute.binding.validation import Findings
+from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
+from sqlimpute.pipeline.bases import Imputes
+from sqlimpute.pipeline.history import Served, StepRecord
 from sqlimpute.pipeline.method import StepRun
-from sqlimpute.pipeline.options import Imputes
 from sqlimpute.pipeline.pool import Group, Pool, Proposal
+from sqlimpute.pipeline.rao_shao import ClassRatio, Movement, ratio_movement
 from sqlimpute.pipeline.writer import filters_first
-from sqlimpute.records.history import Served, StepRecord
-from sqlimpute.records.job import Job
 from sqlimpute.records.state import Records
-from sqlimpute.replicates.movement import ClassRatio, Movement, ratio_movement
 from sqlimpute.replicates.scheme import Scheme
 from sqlimpute.spec.base import references
-from sqlimpute.templates import render
 
 
 class Imputation(Imputes):
@@ -71,7 +71,7 @@ class Imputation(Imputes):
         if ratio is None:
             return None
         factors = [ratio.multiplier, self.adjustment_slope(job, value)]
-        ratio = replace(ratio, multiplier=render("compiler/cells:product", factors=factors))
+        ratio = replace(ratio, multiplier=render("binding/cells:product", factors=factors))
         return ratio_movement(scheme, done.name, served, ratio)
 
     def adjustment_slope(self, job: Job, value: Expr) -> str:

@@ -2,13 +2,13 @@
 
 from typing import ClassVar
 
-from sqlimpute.compiler.draws import Stream, stream
-from sqlimpute.compiler.fields import Expr, Field
-from sqlimpute.compiler.findings import Findings
-from sqlimpute.records.history import Served, StepRecord
-from sqlimpute.records.job import Job
+from sqlimpute.binding.fields import Expr, Field
+from sqlimpute.binding.job import Job
+from sqlimpute.binding.validation import Findings
+from sqlimpute.compiler.random import Stream, stream
+from sqlimpute.pipeline.history import Served, StepRecord
+from sqlimpute.pipeline.rao_shao import Movement
 from sqlimpute.records.state import Change, Records
-from sqlimpute.replicates.movement import Movement
 from sqlimpute.replicates.scheme import Scheme
 from sqlimpute.spec.base import TargetText, references
 from sqlimpute.spec.step import Step

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from sqlimpute.compiler.draws import Stream
-from sqlimpute.compiler.fields import Expr, Field
+from sqlimpute.binding.fields import Expr, Field
+from sqlimpute.compiler.random import Stream
+from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
+from sqlimpute.pipeline.bases import Imputes
 from sqlimpute.pipeline.method import StepRun
-from sqlimpute.pipeline.options import Imputes
 from sqlimpute.pipeline.writer import Writer
 from sqlimpute.records.classes import Classes
 from sqlimpute.records.state import Records
-from sqlimpute.templates import render
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ import logging
 import time
 from collections.abc import Callable
 
+from sqlimpute.binding.job import Job
 from sqlimpute.errors import EngineError
+from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.pipeline.method import Method, StepRun
-from sqlimpute.records.history import StepRecord
-from sqlimpute.records.job import Job
 from sqlimpute.records.state import Records
 
 log = logging.getLogger("sqlimpute")

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
-from sqlimpute.compiler.fields import Field
+from sqlimpute.binding.fields import Field
+from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
+from sqlimpute.pipeline.bases import Writes
 from sqlimpute.pipeline.method import StepRun
-from sqlimpute.pipeline.options import Writes
 from sqlimpute.records.state import Change, State
-from sqlimpute.templates import render
 
 
 def filters_first(fields: Sequence[Field]) -> list[Field]:

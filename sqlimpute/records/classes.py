@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from sqlimpute.compiler.fields import Expr
+from sqlimpute.binding.fields import Expr
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.records.state import Records
 

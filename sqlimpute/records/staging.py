@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from sqlimpute.compiler.running import running
+from sqlimpute.binding.job import Job
+from sqlimpute.compiler.cumulative import running
 from sqlimpute.compiler.workspace import Check, Relation, Workspace
-from sqlimpute.records.job import Job
 
 _TYPE_WORDS = {
     "integer": "a whole number",

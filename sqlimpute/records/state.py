@@ -6,9 +6,9 @@ from enum import IntEnum
 from functools import cached_property
 from typing import Literal
 
-from sqlimpute.compiler.fields import Field
+from sqlimpute.binding.fields import Field
+from sqlimpute.binding.job import Job
 from sqlimpute.compiler.workspace import Relation, Workspace
-from sqlimpute.records.job import Job
 from sqlimpute.records.staging import Staged
 
 

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from sqlimpute.compiler.draws import stream
+from sqlimpute.compiler.random import stream
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.replicates.design import SampleDesign
 from sqlimpute.replicates.scheme import PsuScheme

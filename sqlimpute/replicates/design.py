@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from sqlimpute.compiler.running import running
+from sqlimpute.compiler.cumulative import running
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.records.state import Records
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-from sqlimpute.compiler.running import running
+from sqlimpute.compiler.cumulative import running
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.replicates.scheme import PsuScheme
 

@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from functools import cached_property
 
-from sqlimpute.compiler.fields import Expr, Field
-from sqlimpute.compiler.findings import Findings
+from sqlimpute.binding.fields import Expr, Field
+from sqlimpute.binding.job import Job
+from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.errors import SpecError
-from sqlimpute.records.job import Job
 from sqlimpute.records.state import Records
 from sqlimpute.replicates.design import SampleDesign
 from sqlimpute.replicates.scheme import Scheme

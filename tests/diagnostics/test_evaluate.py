@@ -7,7 +7,7 @@ from scipy import stats
 from support import NA, assert_close, cli, query, records
 
 import sqlimpute
-from sqlimpute.compiler.draws import stream
+from sqlimpute.compiler.random import stream
 
 
 def firms(size=300):

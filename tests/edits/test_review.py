@@ -11,7 +11,7 @@ import sqlimpute
 from sqlimpute.edits import simplex
 from sqlimpute.edits.clauses import AT_MOST, EQUAL, Atom, atom
 from sqlimpute.edits.review import review_edits
-from sqlimpute.session import open_session
+from sqlimpute.execution.session import open_session
 
 
 def review(**edits):

@@ -8,7 +8,7 @@ import pytest
 from support import NA, assert_close, records
 
 import sqlimpute
-from sqlimpute.pipeline import rerun
+from sqlimpute.pipeline import replicate_batches as rerun
 
 FRAME = records(x=[1.0, 2, 3, 5], y=[2.0, 4, 3, 9])
 

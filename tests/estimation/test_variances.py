@@ -16,7 +16,7 @@ from surveys import (
 )
 
 import sqlimpute
-from sqlimpute.pipeline import rerun
+from sqlimpute.pipeline import replicate_batches as rerun
 
 MEAN = {"method": "mean", "impute": "y", "by": "c"}
 HOT_DECK = {"method": "hot_deck", "impute": ["y", "z", "kind"], "by": "c"}

@@ -6,13 +6,13 @@ import pytest
 from scipy import optimize, stats
 from support import assert_close, records
 
-from sqlimpute.building import stage
+from sqlimpute.execution.execute import stage
+from sqlimpute.execution.session import open_session
+from sqlimpute.fitting.design_matrix import Matrix
 from sqlimpute.fitting.glm import glm
 from sqlimpute.fitting.least_squares import least_squares
-from sqlimpute.fitting.matrix import Matrix
 from sqlimpute.fitting.terms import terms_of
 from sqlimpute.records.state import Records
-from sqlimpute.session import open_session
 
 
 def sample(n=300):

@@ -8,7 +8,8 @@ import pytest
 from support import assert_close, records
 
 import sqlimpute
-from sqlimpute.pipeline import rerun
+from sqlimpute.execution.session import open_session
+from sqlimpute.pipeline import replicate_batches as rerun
 from sqlimpute.records.staging import stage
 from sqlimpute.records.state import Records
 from sqlimpute.replicates.bootstrap import Bootstrap
@@ -16,7 +17,6 @@ from sqlimpute.replicates.design import SampleDesign
 from sqlimpute.replicates.hadamard import recipe_for
 from sqlimpute.replicates.jackknife import Jackknife
 from sqlimpute.replicates.schemes import scheme_for
-from sqlimpute.session import open_session
 
 DESIGN = {"weight": "w", "strata": "h", "psu": "j"}
 

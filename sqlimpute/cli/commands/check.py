@@ -19,7 +19,7 @@ def command(
     """Check a spec against its source's columns, and its edits against each other, without running it."""
     from sqlimpute.cli.display import print_warnings
     from sqlimpute.edits.review import review_edits
-    from sqlimpute.session import open_session
+    from sqlimpute.execution.session import open_session
 
     document = options.load_spec(spec, source=source, output=output)
     with ExitStack() as stack:
@@ -38,7 +38,7 @@ def command(
 def _review_without_source(spec: "Spec", source_error: SpecError) -> list[str]:
     """Edits are often written before there is any data, and can be compared without it."""
     from sqlimpute.edits.review import review_edits, stand_in_query
-    from sqlimpute.session import open_session
+    from sqlimpute.execution.session import open_session
 
     try:
         if (query := stand_in_query(spec)) is None:

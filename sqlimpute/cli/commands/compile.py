@@ -18,7 +18,7 @@ def command(
     output: options.OutputPrefix = None,
 ) -> None:
     """Print a spec as plain SQL that needs no Python."""
-    from sqlimpute.scripting import compile
+    from sqlimpute.execution.scripts import compile
 
     document = options.load_spec(spec, source=source, seed=seed, output=output)
     print(compile(document, db, dialect=dialect, dbt=dbt and table), end="")

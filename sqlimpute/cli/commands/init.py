@@ -9,7 +9,7 @@ from sqlimpute.cli import diagnostic_output as output
 from sqlimpute.cli import options
 
 if TYPE_CHECKING:
-    from sqlimpute.result import Result
+    from sqlimpute.outputs.result import Result
 
 _SHOWN_PATTERNS = 10
 _SHOWN_CANDIDATES = 5

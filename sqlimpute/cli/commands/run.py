@@ -10,7 +10,7 @@ from typer import Option
 from sqlimpute.cli import options
 
 if TYPE_CHECKING:
-    from sqlimpute.result import Result
+    from sqlimpute.outputs.result import Result
 
 # Left out of the terminal's tables, to keep them narrow.
 _IMPLIED = ("position", "method", "variance", "deff", "kish")
@@ -41,11 +41,11 @@ def command(
     temp_dir: options.TempDir = None,
 ) -> None:
     """Run a spec, and print its summary and estimates."""
-    from sqlimpute.building import phases
     from sqlimpute.cli.display import print_json, print_warnings, progress
     from sqlimpute.cli.writing import check_folder, write_tables
-    from sqlimpute.running import run_in
-    from sqlimpute.session import open_session
+    from sqlimpute.execution.api import run_in
+    from sqlimpute.execution.execute import phases
+    from sqlimpute.execution.session import open_session
 
     started = time.perf_counter()
     document = options.load_spec(spec, source=source, seed=seed, output=output)

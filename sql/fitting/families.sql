@@ -1,0 +1,89 @@
+{# The families of sqlimpute/fitting/families.py. For categories, y_1, y_2... mark each in turn. #}
+
+{% macro held(eta, limit) %}greatest(least({{ eta }}, {{ limit }}), -{{ limit }}){% endmacro %}
+
+{# Each row, with chance_0, chance_1... for the categories, and for the ordinal model the chance `below` each cut. #}
+{% macro chances(rows, family, limit, ws) %}
+{% set last = family.width %}
+{% if family.name == "ordinal" %}
+select
+    *, below_0 as chance_0
+{% for j in range(1, last + 1) %}
+    , {{ "below_%d" % j if j < last else 1 }} - below_{{ j - 1 }} as chance_{{ j }}
+{% endfor %}
+from (
+    select *{% for j in range(last) %}, 1 / (1 + exp(-{{ held("eta_%d" % j, limit) }})) as below_{{ j }}{% endfor %}
+
+    from (select * from {{ rows }} {{ sql.once(ws) }}) as predicted
+    {{ sql.once(ws) }}
+) as cut
+{% else %}
+select *{% for j in range(last) %}, odds_{{ j }} * chance_0 as chance_{{ j + 1 }}{% endfor %}
+
+from (
+    select *, cast(1 as double) / (1{% for j in range(last) %} + odds_{{ j }}{% endfor %}) as chance_0
+    from (
+        select *{% for j in range(last) %}, exp({{ held("eta_%d" % j, limit) }}) as odds_{{ j }}{% endfor %}
+
+        from (select * from {{ rows }} {{ sql.once(ws) }}) as predicted
+        {{ sql.once(ws) }}
+    ) as odds
+    {{ sql.once(ws) }}
+) as shared
+{% endif %}
+{% endmacro %}
+
+{% macro score(family, j) -%}
+{% if family.name == "poisson" -%}
+(y_1 - expected)
+{%- elif family.name == "ordinal" -%}
+((y_{{ j + 1 }} - y_{{ j + 2 }}) * below_{{ j }} * (1 - below_{{ j }}) / own_chance)
+{%- else -%}
+(y_{{ j + 2 }} - chance_{{ j + 1 }})
+{%- endif %}
+{%- endmacro %}
+
+{% macro information(family, j, k) -%}
+{% if family.name == "poisson" -%}
+expected
+{%- elif family.name == "ordinal" -%}
+({{ score(family, j) }} * ({{ score(family, k) }}{{ " + 2 * below_%d - 1" % j if j == k }}))
+{%- else -%}
+(chance_{{ j + 1 }} * ({{ 1 if j == k else 0 }} - chance_{{ k + 1 }}))
+{%- endif %}
+{%- endmacro %}
+
+{# One row per donor, fit and pair of linear predictors: its part in the log-likelihood, and its factor in the score
+   of the first of the pair and in their information. #}
+{% macro working(rows, family, columns, limit, ws) %}
+{% set pairs = family.pairs %}
+select
+    {{ sql.each(columns) }}fit_id,
+    likelihood,
+{% if pairs | length == 1 %}
+    0 as pair,
+    weight * {{ score(family, 0) }} as score,
+    weight * {{ information(family, 0, 0) }} as information
+{% else %}
+    pair,
+    weight * case pair{% for j, k in pairs %}{% if j == k %} when {{ loop.index0 }} then {{ score(family, j) }}{% endif %}{% endfor %} else 0 end as score,
+    weight * case pair{% for j, k in pairs %} when {{ loop.index0 }} then {{ information(family, j, k) }}{% endfor %} end as information
+{% endif %}
+from (
+{% if family.name == "poisson" %}
+    select *, weight * (y_1 * {{ held("eta_0", limit) }} - expected) as likelihood
+    from (select *, exp({{ held("eta_0", limit) }}) as expected from {{ rows }} {{ sql.once(ws) }}) as means
+{% else %}
+    select *, weight * ln(own_chance) as likelihood
+    from (
+        select *, greatest(0{% for k in range(family.width + 1) %} + y_{{ k + 1 }} * chance_{{ k }}{% endfor %}, 1e-15) as own_chance
+        from ({{ chances(rows, family, limit, ws) }}) as chances
+        {{ sql.once(ws) }}
+    ) as observed
+{% endif %}
+    {{ sql.once(ws) }}
+) as donors
+{% if pairs | length > 1 %}
+cross join (select unnest(generate_series(0, {{ pairs | length - 1 }})) as pair) as pairs
+{% endif %}
+{% endmacro %}

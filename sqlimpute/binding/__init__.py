@@ -1,0 +1,1 @@
+"""Binds a spec to its source's columns: fields, expressions, inputs and the job."""

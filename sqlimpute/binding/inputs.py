@@ -1,0 +1,227 @@
+"""Finds the tables that a spec names: in the database, in files, or among the caller's frames."""
+
+import os
+import tempfile
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from sqlglot import exp
+
+from sqlimpute.compiler.dialect import DIALECTS
+from sqlimpute.compiler.parsing import parse_query, parse_table
+from sqlimpute.compiler.templates import identifier, render
+from sqlimpute.compiler.types import Column
+from sqlimpute.compiler.workspace import LiveWorkspace, Relation, Workspace
+from sqlimpute.engines.base import Engine
+from sqlimpute.engines.duckdb.adapter import DuckDB
+from sqlimpute.errors import DataError, EngineError, SpecError, suggest
+from sqlimpute.files.opened import OpenedFile
+from sqlimpute.files.reading import is_file_name, read_file
+from sqlimpute.spec.models import Variable
+from sqlimpute.spec.source import Source
+
+ROW_NUMBER = "row_number"
+
+_PORTABLE = {
+    **dict.fromkeys(["TIMESTAMP_S", "TIMESTAMP_MS", "TIMESTAMP_NS"], "TIMESTAMP"),
+    **dict.fromkeys(["UINTEGER", "UBIGINT", "HUGEINT", "UHUGEINT"], "BIGINT"),
+    "UTINYINT": "SMALLINT",
+    "USMALLINT": "INTEGER",
+}
+
+
+@dataclass(frozen=True)
+class Input:
+    """A table whose columns are known, and whose rows have not been read."""
+
+    name: str
+    query: str
+    columns: list[Column]
+    # A file or a frame: its query runs on the embedded DuckDB, and its rows have an order.
+    is_local: bool = False
+    # Whether it lasts only as long as this process.
+    is_frame: bool = False
+    # Whether reading it again is quick and gives the same rows.
+    is_stable: bool = True
+    # The database's tables that it reads.
+    tables: tuple[exp.Table, ...] = ()
+    path: Path | None = None
+    file: OpenedFile | None = None
+
+    def numbered(self) -> "Input":
+        """With a first column that counts the rows from 1."""
+        query = render("binding/inputs:numbered", query=self.query, name=ROW_NUMBER)
+        return replace(self, query=query, columns=[Column.of(ROW_NUMBER, "BIGINT"), *self.columns], is_stable=False)
+
+
+class Inputs:
+    """The inputs of one run."""
+
+    def __init__(self, engine: Engine, tables: Mapping[str, Any] | None, folder: Path) -> None:
+        if tables is not None and not isinstance(tables, Mapping):
+            raise SpecError("`tables` maps names in the spec to frames or paths, as in tables={'survey': frame}.")
+        self.engine = engine
+        self.tables = dict(tables or {})
+        self.folder = folder
+        self.opened: list[Input] = []
+        self._registered: list[str] = []
+        self._relations: dict[str, Relation] = {}
+
+    @cached_property
+    def local(self) -> DuckDB:
+        """The DuckDB that reads files and frames, and judges expressions."""
+        return self.engine if isinstance(self.engine, DuckDB) else DuckDB.open()
+
+    @cached_property
+    def scratch(self) -> DuckDB:
+        """A DuckDB where an error cannot abort the caller's transaction."""
+        return self.local if self.local.is_owned else DuckDB.open()
+
+    def describe_apart(self, query: str) -> list[Column]:
+        """The columns of a query that reads no table. Opening `scratch` takes time, so it waits for the first."""
+        return self.scratch.describe(query)
+
+    def open(self, source: Source | str, variables: Mapping[str, Variable] | None = None) -> Input:
+        """Describes a table, a file, a frame or a query. `variables` tell a file's reader about its columns."""
+        source = Source(name=source) if isinstance(source, str) else source
+        found = self._query(source.query) if source.query else self._named(source, variables or {})
+        self.opened.append(found)
+        return found
+
+    def relation(self, ws: Workspace, found: Input) -> Relation:
+        """The input as a stage, with its own column names. Files and frames are loaded into a remote engine."""
+        if found.query not in self._relations:
+            self._relations[found.query] = self._relation(ws, found)
+        return self._relations[found.query]
+
+    def substitute(self, found: Input, relation: Relation) -> None:
+        """Has the input read from another stage."""
+        self._relations[found.query] = relation
+
+    def close(self) -> None:
+        while self._registered:
+            self.local.discard(self._registered.pop())
+        for name in ("scratch", "local"):
+            helper = self.__dict__.pop(name, None)
+            if helper not in (None, self.engine):
+                helper.close()
+        if conversions := self.__dict__.pop("_conversions", None):
+            conversions.cleanup()
+
+    @cached_property
+    def _conversions(self) -> tempfile.TemporaryDirectory[str]:
+        return tempfile.TemporaryDirectory(prefix="sqlimpute_")
+
+    def _new_path(self) -> Path:
+        return Path(self._conversions.name, uuid.uuid4().hex)
+
+    def _relation(self, ws: Workspace, found: Input) -> Relation:
+        if not isinstance(ws, LiveWorkspace):
+            return ws.view_of("source", self._in_script(ws, found))
+        try:
+            if found.is_local and self.local is not self.engine:
+                loaded = ws.reserve("source")
+                query = render("binding/inputs:typed", query=found.query, columns=found.columns)
+                self.engine.load(loaded, self.local.batches(query))
+                return loaded
+            relation = ws.view_of("source", found.query)
+            return relation if found.is_stable else ws.stored(relation)
+        except EngineError as error:
+            if found.is_local and any(word in str(error) for word in ("Conversion Error", "Invalid Input Error")):
+                remedy = "Correct that value, or pass its column in another type, such as text."
+                raise DataError(f"Cannot read {found.name}: {error}. {remedy}") from error
+            raise
+
+    def _in_script(self, ws: Workspace, found: Input) -> str:
+        if found.name in self.tables and found.columns[0].name != ROW_NUMBER:
+            return render("compiler/basics:everything", relation=parse_table(found.name).sql("duckdb"))
+        if found.is_frame or (found.is_local and ws.dialect.name != "duckdb"):
+            raise SpecError(f"A script reads {found.name} from the database. Name a table there, and its `key`.")
+        return found.query
+
+    def _named(self, source: Source, variables: Mapping[str, Variable]) -> Input:
+        name = str(source.name)
+        bound = self.tables.get(name)
+        if bound is not None and not isinstance(bound, str | os.PathLike):
+            return self._frame(name, bound)
+        if bound is None and not is_file_name(name):
+            return self._table(name)
+        path = Path(bound).expanduser() if bound is not None else self.folder / Path(name).expanduser()
+        try:
+            file = read_file(path, source, variables, self.scratch, self._new_path)
+            found = Input(name, file.query, self._describe(self.local, file.query), is_local=True, path=path, file=file)
+            return replace(found, is_stable=file.is_columnar, is_frame=file.is_converted)
+        except EngineError as error:
+            raise DataError(f"Cannot read {path}: {error}") from error
+
+    def _frame(self, name: str, frame: Any) -> Input:
+        library = type(frame).__module__.split(".")[0]
+        if library == "polars":
+            frame = (frame.collect() if hasattr(frame, "collect") else frame).to_arrow()
+        elif library == "pandas" and hasattr(frame, "select_dtypes"):
+            periods = [column for column, kind in frame.dtypes.items() if str(kind).startswith("period")]
+            frame = frame.astype(dict.fromkeys(periods, "string")) if periods else frame  # DuckDB cannot read them
+        elif library == "pyarrow" and hasattr(frame, "read_all"):
+            frame = frame.read_all()  # a stream can be read only once
+        elif library == "duckdb" or library == "_duckdb":
+            frame = frame.to_arrow_table()
+        names = [str(column).lower() for column in getattr(frame, "column_names", getattr(frame, "columns", []))]
+        if repeated := {column for column in names if names.count(column) > 1}:
+            raise SpecError(f"{name} has two columns called '{min(repeated)}', ignoring case. Rename one.")
+        registered = f"{self.engine.work_prefix}_frame{len(self._registered)}"
+        try:
+            self.local.register(registered, frame)
+            self._registered.append(registered)
+            query = render("compiler/basics:everything", relation=registered)
+            return Input(name, query, self._describe(self.local, query), True, is_frame=True, is_stable=False)
+        except EngineError as error:
+            raise SpecError(
+                f"tables['{name}'] is a {type(frame).__name__} that cannot be read. "
+                "Pass a pandas or Polars DataFrame, an Arrow table or a path."
+            ) from error
+
+    def _table(self, name: str) -> Input:
+        table = parse_table(name)
+        query = render("compiler/basics:everything", relation=table.sql("duckdb"))
+        try:
+            return Input(name, query, self._describe(self.engine, query), tables=(table,))
+        except EngineError as error:
+            if not any(sign in str(error).lower() for sign in ("not exist", "not_found", "not found")):
+                raise
+            hint = f" {suggest(name, self.tables)}" if self.tables else ""
+            raise SpecError(f"'{name}' is not a table, a file or a name in `tables`.{hint} ({error})") from error
+
+    def _query(self, text: str) -> Input:
+        tree = parse_query(text)
+        own_names = {cte.alias for cte in tree.find_all(exp.CTE)}
+        tables = [t for t in tree.find_all(exp.Table) if isinstance(t.this, exp.Identifier) and t.name not in own_names]
+        bound = [table for table in tables if table.name in self.tables and not table.db]
+        for table in bound:
+            inner = parse_query(self.open(table.name).query)
+            table.replace(inner.subquery(table.alias or identifier(table.name)))
+        query = tree.sql("duckdb", comments=False)
+        try:
+            columns = self._describe(self.local if bound else self.engine, query)
+        except EngineError as error:
+            raise SpecError(f"the query cannot be run. {error}") from error
+        read = tuple(table for table in tables if table not in bound)
+        return Input(
+            "the query", query, columns, is_local=bool(bound), is_frame=bool(bound), is_stable=False, tables=read
+        )
+
+    def _describe(self, engine: Engine, query: str) -> list[Column]:
+        columns = engine.describe(DIALECTS[engine.dialect].translate(query))
+        # A column with no values has no type of its own.
+        columns = [Column.of(column.name, "INTEGER") if "NULL" in column.type[:6] else column for column in columns]
+        if engine is self.engine:
+            return columns
+        return [_portable(column) for column in columns]
+
+
+def _portable(column: Column) -> Column:
+    """The type in which a column of a file or a frame reaches an engine that lacks DuckDB's own types."""
+    return Column.of(column.name, "VARCHAR" if column.kind == "text" else _PORTABLE.get(column.type, column.type))

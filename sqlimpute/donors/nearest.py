@@ -1,0 +1,88 @@
+"""Each recipient's nearest donor, where no recipient's choice affects another's."""
+
+import itertools
+
+from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.fence import fenced
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.donors.distance import Space
+from sqlimpute.donors.eligibility import ATTEMPTS, Suitability, unserved
+from sqlimpute.donors.grid import LAST_LEVEL, Grid
+
+# From this level on, a radius may take in much of a class, all of which Spark would send to the seeker's one task.
+# Trimming what it finds costs a second search.
+_WIDE_LEVEL = 4
+
+
+def closest(space: Space, rule: Suitability | None, neighbors: int) -> Relation:
+    """class_id, row_id, donor_id and distance: a random one of the `neighbors` nearest donors that suit."""
+    pool, ws = space.pool, space.pool.ws
+    waiting, found = pool.recipients, []
+    if rule:
+        # A rule tells tied donors apart, so they cannot be merged. But if enough of them suit, one drawn will do.
+        ties = Ties(Grid(space, waiting), 1)
+        for first, last in (run for run in ATTEMPTS if run[1] - run[0] + 1 >= neighbors):
+            asking = ties.asking(waiting, max(first, neighbors))
+            found.append(rule.first(ties.attempts(asking, first, last), waiting, ["distance"], neighbors))
+            waiting = ws.stored(unserved(pool, waiting, found[-1]))
+            left, most_tied = ws.fetch("donors/nearest:left", asking=ties.asking(waiting, 1))[0]
+            if not left:
+                return ws.union("pairs", found)
+            if most_tied <= last:
+                break
+    ties = Ties(Grid(space, waiting, rule), neighbors)
+    return ws.union("pairs", [*found, ties.draw(ties.grid.seekers)])
+
+
+class Ties:
+    """For each seeker, the equally near sites among whose donors it draws."""
+
+    def __init__(self, grid: Grid, neighbors: int) -> None:
+        self.grid, self.ws, self.pool = grid, grid.ws, grid.space.pool
+        is_line = len(grid.axes) == 1 and grid.gridded and not grid.rule and not grid.are_few(grid.pair_count)
+        near = self._along_line(neighbors) if is_line else self._in_rounds(neighbors)
+        options = {"near": near, "neighbors": neighbors, "stream": self.pool.stream("neighbor")}
+        self.stored = self.ws.table("tied", "donors/nearest:tied", grid=grid, **options)
+        self.members = fenced(self.ws, grid.members()) if grid.largest_site > 1 else None
+
+    def draw(self, recipients: Relation, *keep: str) -> Relation:
+        options = {"tied": self.stored, "members": self.members, "stream": self.pool.stream("tie", *keep)}
+        return self.ws.view("drawn", "donors/nearest:drawn", recipients=recipients, keep=keep, **options)
+
+    def asking(self, recipients: Relation, least: int) -> Relation:
+        """The recipients that have at `least` so many tied donors."""
+        return self.ws.view("asking", "donors/nearest:asking", tied=self.stored, waiting=recipients, least=least)
+
+    def attempts(self, recipients: Relation, first: int, last: int) -> Relation:
+        """Several draws for each recipient, numbered as `attempt`."""
+        options = {"recipients": recipients, "first": first, "last": last}
+        return self.draw(self.ws.view("attempts", "donors/eligibility:attempts", **options), "attempt")
+
+    def _in_rounds(self, neighbors: int) -> Relation:
+        grid, ws = self.grid, self.ws
+        waiting, pairs, found = grid.seekers, grid.pair_count, []
+        for turn in itertools.count():
+            level = LAST_LEVEL if grid.are_few(pairs) else turn
+            seekers = ws.view("seekers", "donors/grid:at_level", seekers=waiting, level=level)
+            near = grid.within(seekers)
+            if level >= _WIDE_LEVEL and grid.is_worth_trimming(pairs):
+                near = ws.view("near", "donors/nearest:trimmed", near=near, neighbors=neighbors)
+            near = ws.stored(near)
+            if level == LAST_LEVEL:
+                found.append(near)
+                break
+            options = {"waiting": waiting, "near": near, "neighbors": neighbors, "level": level, "last": LAST_LEVEL}
+            waiting = ws.table("waiting", "donors/nearest:waiting", grid=grid, **options)
+            found.append(unserved(self.pool, near, waiting))
+            pairs = int(ws.fetch("donors/grid:pair_count", grid=grid, seekers=waiting)[0][0])
+            if not pairs:
+                break
+        return ws.union("near", found)
+
+    def _along_line(self, neighbors: int) -> Relation:
+        """On one axis, sorting finds the sites on either side, however far away they are."""
+        grid, ws = self.grid, self.ws
+        rows = ws.view("line", "donors/nearest:line", grid=grid)
+        order = [grid.axes[0].name, "is_site", "row_id"]
+        line = ws.stored(running(ws, rows, partition=["search_id"], order=order, counts={"place": "is_site"}))
+        return ws.table("near", "donors/nearest:beside", grid=grid, line=line, neighbors=neighbors)

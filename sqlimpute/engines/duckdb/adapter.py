@@ -1,0 +1,147 @@
+"""Embedded DuckDB. Work tables are temporary, so a killed run leaves none behind."""
+
+import errno
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+
+from sqlimpute.compiler.types import Column
+from sqlimpute.engines.base import BATCH_ROWS, Engine, Existing, TableName
+from sqlimpute.errors import EngineError, SpecError
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+class DuckDB(Engine):
+    dialect = "duckdb"
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection, *, owned: bool = False) -> None:
+        super().__init__()
+        self.connection = connection
+        self.is_owned = owned
+        self._registered: set[str] = set()
+
+    @classmethod
+    def open(cls, path: str = ":memory:", settings: Mapping[str, Any] | None = None) -> "DuckDB":
+        try:
+            connection = duckdb.connect(path)
+        except duckdb.Error as error:
+            raise EngineError(f"Cannot open {path}: {error}") from error
+        engine = cls(connection, owned=True)
+        for name, value in {"enable_progress_bar": False, **(settings or {})}.items():
+            try:
+                engine._call("setting", name=name, value=value)
+            except EngineError as error:
+                engine.close()
+                raise SpecError(f"DuckDB cannot set {name} to {value!r}. {error}") from error
+        return engine
+
+    def fetch(self, query: str) -> list[tuple[Any, ...]]:
+        with self._running(query):
+            return self.connection.execute(query).fetchall()
+
+    def describe(self, query: str) -> list[Column]:
+        return [Column.of(name, type_name) for name, type_name, *_ in self._call("describe", query=query)]
+
+    def create(self, name: str, query: str) -> None:
+        self._call("create", name=name, query=query)
+
+    def register(self, name: str, frame: object) -> None:
+        """Lets queries read a pandas, Polars or Arrow object where it lies."""
+        with self._running(f"-- register {name}"):
+            self.connection.register(name, frame)
+        self._registered.add(name)
+
+    def load(self, name: str, rows: "pa.RecordBatchReader") -> None:
+        self.register(f"{name}_in", rows)
+        try:
+            self.create(name, self._statement("everything", table=f"{name}_in"))
+        finally:
+            self.discard(f"{name}_in")
+
+    def drop(self, name: str) -> None:
+        if name in self._registered:
+            self._registered.remove(name)
+            with self._running(f"-- unregister {name}"):
+                self.connection.unregister(name)
+        else:
+            self._call("drop", table=name)
+
+    def batches(self, query: str) -> "pa.RecordBatchReader":
+        with self._running(query):
+            result: Any = self.connection.sql(query)
+            # DuckDB 1.4 knows only the second name, and 2.0 only the first.
+            return (getattr(result, "to_arrow_reader", None) or result.fetch_arrow_reader)(BATCH_ROWS)
+
+    def frame(self, query: str) -> Any:
+        with self._running(query):
+            return self.connection.execute(query).df()
+
+    @classmethod
+    def frame_of(cls, rows: "pa.Table") -> Any:
+        """Another engine's rows as a DataFrame, with the types that DuckDB would give them."""
+        with duckdb.connect() as connection:
+            return connection.from_arrow(rows).df()
+
+    def resolve(self, name: TableName) -> TableName:
+        found = self._call("find_schema", parts=name.schema)
+        if not found:
+            raise EngineError(f"There is no schema {'.'.join(name.schema)}. Create it first.")
+        return TableName(found[0], name.table.lower())
+
+    def existing(self, prefix: TableName) -> list[Existing]:
+        catalog, inner = self.resolve(prefix).schema
+        rows = [(table.lower(), comment) for table, comment in self._call("existing", catalog=catalog, schema=inner)]
+        return [Existing(TableName((catalog, inner), t), comment) for t, comment in rows if t.startswith(prefix.table)]
+
+    def publish(self, tables: Mapping[TableName, str], stale: list[TableName], comment: str) -> None:
+        with self._transaction():
+            # Everything is built before anything is dropped, for a caller's transaction has no savepoints.
+            staged = {name: TableName(name.schema, f"{self.work_prefix}_{i}") for i, name in enumerate(tables)}
+            for name, query in tables.items():
+                self._call("stage", table=staged[name].sql(), query=query)
+            for name in (*stale, *tables):
+                self._call("drop", table=name.sql())
+            for name in tables:
+                self._call("rename", table=staged[name].sql(), to=name.table)
+                self._call("comment", table=name.sql(), comment=comment)
+
+    def close(self) -> None:
+        if self.is_owned:
+            self.connection.close()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        if self._call("transaction_id") == self._call("transaction_id"):
+            yield  # the caller's transaction, which is theirs to end
+            return
+        self._call("begin")
+        try:
+            yield
+        except BaseException:
+            self._call("rollback")
+            raise
+        self._call("commit")
+
+    @contextmanager
+    def _running(self, query: str) -> Iterator[None]:
+        try:
+            with self._reporting(query, duckdb.Error):
+                yield
+        except RuntimeError as error:
+            if isinstance(error.__cause__, KeyboardInterrupt):  # how DuckDB reports Ctrl-C
+                self.connection.interrupt()
+                raise KeyboardInterrupt from None
+            raise
+
+    def _explain(self, error: BaseException) -> str:
+        message = super()._explain(error)
+        if isinstance(error, duckdb.OutOfMemoryException):
+            return f"{message}\nRaise --memory-limit, or point --temp-dir at a disk with more room."
+        if any(os.strerror(code) in message for code in (errno.ENOSPC, errno.EFBIG)):
+            return f"{message}\nFree some room on that disk, or write to another."
+        return message

@@ -1,0 +1,63 @@
+"""Compiles a spec to SQL that runs with no Python: a script, or a dbt model."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from typing import Any
+
+from sqlimpute.binding.inputs import Inputs
+from sqlimpute.binding.job import Job
+from sqlimpute.compiler.dialect import DIALECTS, Dialect
+from sqlimpute.engines import connect
+from sqlimpute.errors import SpecError, suggest
+from sqlimpute.execution.bind import plan
+from sqlimpute.execution.execute import build
+from sqlimpute.execution.publish import run_table
+from sqlimpute.execution.scripts.dbt import DbtModel
+from sqlimpute.execution.scripts.script import Script
+from sqlimpute.pipeline.runner import steps_of
+from sqlimpute.spec.loading import SpecLike, load
+
+
+def compile(
+    spec: SpecLike,
+    con: object = None,
+    *,
+    tables: Mapping[str, Any] | None = None,
+    dialect: str | None = None,
+    dbt: bool | str = False,
+) -> str:
+    """A script that builds the spec's `output` tables. It holds no value computed from the data.
+
+    Args:
+        spec: the path of a YAML file, a dict, or a Spec.
+        con: where the source's column types are read. See `run`.
+        tables: frames or files that stand in for tables, to give their column types.
+        dialect: duckdb, postgres or spark. The default is that of `con`.
+        dbt: gives a dbt model instead: of the data table if true, or else of the table that it names.
+    """
+    with _planned(spec, con, tables, dialect) as job:
+        if dbt:
+            model = DbtModel(job)
+            return model.text(build(model, job).outputs, "data" if dbt is True else dbt)
+        script = Script(job)
+        built = build(script, job, script.heading)
+        return script.text(built.outputs | {"run": run_table(script, built)})
+
+
+@contextmanager
+def _planned(spec: SpecLike, con: object, tables: Mapping[str, Any] | None, dialect: str | None) -> Iterator[Job]:
+    document = load(spec)
+    with closing(connect(con)) as engine, closing(Inputs(engine, tables, document.folder)) as inputs:
+        job = plan(document, inputs, _dialect(dialect or engine.dialect))
+        if looping := [f"{name} ({step.method})" for name, step in steps_of(job).items() if step.needs_python(job)]:
+            raise SpecError(
+                f"Plain SQL cannot hold a step that loops or solves: {', '.join(looping)}. Use `sqlimpute run`."
+            )
+        yield job
+
+
+def _dialect(name: str) -> Dialect:
+    found = DIALECTS.get(name.lower().replace("postgresql", "postgres"))
+    if found is None:
+        raise SpecError(f"The dialect '{name}' is not supported. {suggest(name, DIALECTS)}")
+    return found

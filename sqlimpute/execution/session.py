@@ -1,0 +1,60 @@
+"""Opens the engine and plans the job, and cleans up after whatever is then done with them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlimpute.binding.inputs import Inputs
+from sqlimpute.binding.job import Job
+from sqlimpute.compiler.dialect import DIALECTS, Dialect
+from sqlimpute.compiler.workspace import LiveWorkspace, Relation
+from sqlimpute.engines import connect
+from sqlimpute.engines.base import Engine
+from sqlimpute.execution.bind import plan
+from sqlimpute.execution.publish import Destination
+from sqlimpute.outputs.result import Result
+from sqlimpute.outputs.tables import Output
+from sqlimpute.spec.loading import Document, SpecLike, load
+
+
+@dataclass
+class Session:
+    engine: Engine
+    ws: LiveWorkspace
+    job: Job
+    destination: Destination | None
+    _kept: list[Relation] | None = field(default=None, init=False)
+
+    def result(self, outputs: Mapping[str, Output]) -> Result:
+        """Hands these tables, and the engine, over to a Result. The other work tables go when the session ends."""
+        self._kept = [output.relation for output in outputs.values()]
+        return Result(self.ws, outputs)
+
+
+@contextmanager
+def open_session(
+    spec: SpecLike,
+    con: object = None,
+    tables: Mapping[str, Any] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    planner: Callable[[Document, Inputs, Dialect], Job] = plan,
+) -> Iterator[Session]:
+    """A checked job on a live engine. `settings` are for a DuckDB that is opened here."""
+    document = load(spec)
+    engine = connect(con, settings)
+    ws, inputs = LiveWorkspace(engine), Inputs(engine, tables, document.folder)
+    with ExitStack() as unless_handed_over:
+        unless_handed_over.callback(engine.close)
+        unless_handed_over.callback(ws.clear)
+        try:
+            job = planner(document, inputs, DIALECTS[engine.dialect])
+            destination = Destination(engine, job) if job.spec.output else None
+            with engine.running(destination.prefix if destination else None):
+                session = Session(engine, ws, job, destination)
+                yield session
+        finally:
+            inputs.close()
+        if session._kept is not None:
+            ws.clear(keep=session._kept)
+            unless_handed_over.pop_all()

@@ -1,0 +1,60 @@
+"""A target's place in the chain."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+from sqlimpute.binding.fields import Expr, Field
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.fitting.terms import columns_read
+from sqlimpute.methods.chained.classes import ChainClasses
+from sqlimpute.methods.chained.options import ChainOptions
+from sqlimpute.methods.chained.store import Store, role
+from sqlimpute.methods.chained.variables import Variable
+from sqlimpute.pipeline.method import StepRun
+
+
+@dataclass(frozen=True)
+class Link:
+    """One target, with the predictors that its model may use and what the whole chain shares."""
+
+    run: StepRun
+    step: ChainOptions
+    store: Store
+    classes: ChainClasses
+    field: Field
+    target: Variable
+    predictors: list[Variable]
+
+    @cached_property
+    def edits(self) -> list[Expr]:
+        return [edit for edit in self.step.enforced(self.run.job).values() if self.field in edit.fields]
+
+    @cached_property
+    def rule_columns(self) -> set[str]:
+        """The columns that decide where a value goes, and whether it may be written."""
+        own = self.field
+        rules = [own.min, own.max, self.step.adjustment(self.run.job, own), *self.edits]
+        return {role(own), *columns_read([self.target.expr, *rules])}
+
+    def recipients(self, columns: Collection[str] = ()) -> Relation:
+        """The records whose cell is to be drawn now, in every copy."""
+        rows = self.store.changing({*columns, *self.rule_columns})
+        return self.run.ws.view("recipients", "methods/chained/equation:recipients", rows=rows, field=self.field)
+
+    @property
+    def draws_parameters(self) -> bool:
+        return self.run.job.has_copies
+
+
+@dataclass(frozen=True)
+class Turn:
+    """One target's visit in one round."""
+
+    iteration: int
+    is_last: bool
+    # The targets that the first round has not reached. Nothing that depends on them can predict yet.
+    pending: Collection[Field]
+
+    def may_use(self, predictor: Variable) -> bool:
+        return not any(source in self.pending for source in predictor.sources)

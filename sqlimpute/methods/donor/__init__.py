@@ -1,0 +1,1 @@
+"""Methods that copy a donor's values."""

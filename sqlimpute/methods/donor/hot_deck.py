@@ -1,0 +1,50 @@
+"""The random hot deck; with `collapse`, the hierarchical one (Kalton and Kasprzyk 1986, section 3)."""
+
+from typing import Literal
+
+from sqlimpute.binding.job import Job
+from sqlimpute.compiler.templates import render
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.donors.deck import Deck, HotDeckFamily
+from sqlimpute.donors.without_replacement import Turns
+from sqlimpute.pipeline.bases import Count
+
+
+class HotDeck(HotDeckFamily):
+    """Takes a random donor of the class, in proportion to weight."""
+
+    method: Literal["hot_deck"] = "hot_deck"
+    replace: bool = True
+    max_uses: Count | None = None
+
+    @property
+    def is_random(self) -> bool:
+        return True
+
+    def is_weighted(self, job: Job) -> bool:
+        return self.replace and super().is_weighted(job)
+
+    @property
+    def can_run_out(self) -> bool:
+        return self.max_uses is not None
+
+    def needs_python(self, job: Job) -> bool:
+        return self._takes_turns and self.is_choosy(job, self.targets(job))
+
+    def deal(self, deck: Deck) -> Relation:
+        if self._takes_turns:
+            return Turns(self.replace, self.max_uses).deal(deck)
+        ws, line = deck.pool.ws, deck.line()
+        if deck.rule is None:
+            return line.draw(deck.recipients, deck.stream())
+
+        def attempts(waiting: Relation, first: int, last: int) -> Relation:
+            repeated = ws.view("attempts", "donors/eligibility:attempts", recipients=waiting, first=first, last=last)
+            return line.draw(repeated, deck.stream(), keep=["attempt"])
+
+        rank = render("methods/donor/hot_deck:finish", stream=deck.stream("race"), weight=deck.weight("donor"))
+        return deck.move_on(attempts, rank)
+
+    @property
+    def _takes_turns(self) -> bool:
+        return not self.replace or self.max_uses is not None

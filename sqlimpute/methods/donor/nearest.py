@@ -1,0 +1,154 @@
+"""Nearest-neighbour imputation (Giles and Patrick 1986, section 3.2; Cheung and Seko 1986, section 2)."""
+
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal
+
+import pydantic
+from sqlglot import exp
+
+from sqlimpute.binding.fields import Expr, Field
+from sqlimpute.binding.job import Job
+from sqlimpute.binding.validation import Findings
+from sqlimpute.compiler.templates import render
+from sqlimpute.donors.distance import Axis, Space, Transform
+from sqlimpute.donors.donation import Donation, donate
+from sqlimpute.donors.eligibility import Suitability
+from sqlimpute.donors.nearest import closest
+from sqlimpute.donors.usage_limits import Rationing
+from sqlimpute.errors import SpecError, suggest
+from sqlimpute.pipeline.bases import Count
+from sqlimpute.pipeline.pool import Pool, Proposal
+from sqlimpute.spec.base import Expression, Listed, Number, Reference, Text
+
+_AUTO = "auto"
+# A pattern has a bit for each.
+_MOST_VARIABLES = 60
+
+Matched = Annotated[Text, pydantic.AfterValidator(lambda text: text if text == _AUTO else Reference(text))]
+
+
+class Nearest(Donation):
+    """Takes the donor whose matching variables are nearest to the recipient's."""
+
+    no_value: ClassVar[str] = "its class had no donor that `pair` and `max_uses` allow"
+
+    method: Literal["nearest"] = "nearest"
+    match: Annotated[Listed[Matched], pydantic.Field(min_length=1)]
+    transform: Transform = "rank"
+    transform_by: Listed[Expression] | None = None
+    norm: Literal["max"] | float = "max"
+    match_weights: dict[Text, Annotated[float, pydantic.Field(gt=0)]] = pydantic.Field(default={})
+    neighbors: Count = 1
+    max_uses: Count | None = None
+    penalty: Annotated[float, pydantic.Field(ge=0)] = 0
+    scale_by: Number | None = None
+    pair: Text | None = None
+
+    @pydantic.field_validator("norm", mode="before")
+    @classmethod
+    def _is_a_norm(cls, value: Any) -> Any:
+        is_power = isinstance(value, int | float) and not isinstance(value, bool) and 1 <= value < float("inf")
+        if value != "max" and not is_power:
+            raise ValueError("give max, or a power of at least 1: 1 adds the gaps, and 2 is the Euclidean distance.")
+        return value
+
+    @property
+    def is_random(self) -> bool:
+        return self.neighbors > 1
+
+    @property
+    def is_smooth(self) -> bool:
+        return False
+
+    @property
+    def draws_parameters(self) -> bool:
+        return False
+
+    @property
+    def scales_values(self) -> bool:
+        return self.scale_by is not None
+
+    def needs_python(self, job: Job) -> bool:
+        return True
+
+    def numeric_columns(self, job: Job) -> list[Field]:
+        return self.targets(job) if self.scales_values else []
+
+    def recipient_needs(self, job: Job) -> list[Expr]:
+        return [] if self.scale_by is None else [job.scope.expr(self.scale_by)]
+
+    def donor_needs(self, job: Job) -> list[Expr]:
+        nonzero = [
+            replace(scale, tree=exp.Nullif(this=exp.cast(scale.tree, "double"), expression=exp.Literal.number(0)))
+            for scale in self.recipient_needs(job)
+        ]
+        return [*(axis.expr for axis in self._axes(job)), *nonzero]
+
+    def check(self, job: Job, findings: Findings) -> None:
+        super().check(job, findings)
+        with findings.at("pair"):
+            self._pair(job)
+        with findings.at("match"):
+            names = [axis.expr.name for axis in self._axes(job)]
+            for name in self.match_weights:
+                if _name_of(job, name) not in names:
+                    findings.add("match_weights", f"'{name}' is not a matching variable. {suggest(name, names)}")
+        for target in self.targets(job) if self.scales_values else []:
+            if not target.is_number:
+                findings.add("scale_by", f"only numbers scale, but '{target.name}' is {target.kind}. Impute it apart.")
+        if self.transform_by is not None and self.transform == "none":
+            findings.add("transform_by", "with `transform: none` nothing is transformed. Drop one of the two.")
+
+    def propose(self, pool: Pool) -> Proposal:
+        scope = pool.scope
+        scale = None if self.scale_by is None else scope.expr(self.scale_by)
+        rule = Suitability.of(pool, self._pair(pool.job), scale)
+        peers = None if self.transform_by is None else [scope.expr(text) for text in self.transform_by]
+        space = Space.of(pool, self._axes(pool.job), self._power, self.transform, peers, rule.traits if rule else {})
+        if self.max_uses or self.penalty:
+            pairs = Rationing(self.max_uses, self.penalty, self.neighbors).serve(space, rule)
+        else:
+            pairs = closest(space, rule, self.neighbors)
+        return donate(pool, pairs, extras=["distance"], scale=scale)
+
+    @property
+    def _power(self) -> float | None:
+        return None if self.norm == "max" else self.norm
+
+    def _pair(self, job: Job) -> Expr | None:
+        return None if self.pair is None else job.scope.condition(self.pair, tables=("donor", "recipient"))
+
+    def _axes(self, job: Job) -> list[Axis]:
+        named = [text for text in self.match if text != _AUTO or job.scope.find(_AUTO)]
+        wanted: dict[str, tuple[Expr, str | None]] = {}
+        for field, targets in self._in_edits(job).items() if len(named) < len(self.match) else ():
+            wanted[field.name] = job.scope.expr(field.name), render("methods/donor/nearest:any_gap", fields=targets)
+        wanted |= {expr.name: (expr, None) for expr in map(job.scope.expr, named)}
+        if not wanted:
+            raise SpecError("`auto` finds no edit that ties a target to another column. Add one, or name the columns.")
+        if len(wanted) > _MOST_VARIABLES:
+            raise SpecError(f"there are {len(wanted)} matching variables. Keep the best {_MOST_VARIABLES} at most.")
+        weights = {_name_of(job, name): weight for name, weight in self.match_weights.items()}
+        return [
+            Axis(position, expr, weights.get(name, 1) ** (1 / (self._power or 1)), when)
+            for position, (name, (expr, when)) in enumerate(wanted.items())
+        ]
+
+    def _in_edits(self, job: Job) -> dict[Field, list[Field]]:
+        """Each column that shares an edit with a target, and those targets."""
+        targets = self.targets(job)
+        # A donor needs every matching variable, so a follow-up would rule out all who skipped it.
+        follow_ups = self.groups(job)[0].skippable
+        shared = {
+            field: [
+                t for t in targets if t is not field and any({t, field} <= set(e.fields) for e in job.edits.values())
+            ]
+            for field in job.scope.used
+            if field not in follow_ups
+        }
+        return {field: others for field, others in shared.items() if others}
+
+
+def _name_of(job: Job, text: str) -> str:
+    field = job.scope.find(text)
+    return field.name if field else text

@@ -1,0 +1,69 @@
+"""The sequential hot deck (Kalton and Kasprzyk 1986, section 3)."""
+
+from typing import Literal
+
+import pydantic
+
+from sqlimpute.binding.fields import Field
+from sqlimpute.binding.job import Job
+from sqlimpute.binding.validation import Findings
+from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.donors.deck import Deck, HotDeckFamily
+from sqlimpute.pipeline.pool import Pool, Proposal
+from sqlimpute.spec.base import Expression, Listed, Value
+
+
+class SequentialHotDeck(HotDeckFamily):
+    """Takes the last donor before the record. Leading gaps take `start`, or else the class's first donor."""
+
+    method: Literal["sequential_hot_deck"] = "sequential_hot_deck"
+    order: Listed[Expression] = pydantic.Field(default=[])
+    start: Value | None = None
+
+    @property
+    def is_smooth(self) -> bool:
+        return False
+
+    def weight(self, job: Job) -> str:
+        return "factor"  # the order alone picks the donor
+
+    def writes_fractions(self, job: Job, target: Field) -> bool:
+        is_fraction = self.start is not None and job.scope.expr(self.start).kind in ("float", "decimal")
+        return is_fraction or super().writes_fractions(job, target)
+
+    def check(self, job: Job, findings: Findings) -> None:
+        super().check(job, findings)
+        for target in self.targets(job) if self.start is not None else []:
+            with findings.at("start"):
+                target.check_takes(job.scope.expr(self.start))
+
+    def deal(self, deck: Deck) -> Relation:
+        ws, order = deck.pool.ws, [deck.pool.scope.expr(text).usable for text in self.order]
+        rows = ws.view("file", "methods/donor/sequential_hot_deck:file", deck=deck, order=order)
+        places = [*(f"order_{position}" for position in range(1, len(order) + 1)), "row_id"]
+        has_start = self.start is not None
+        if deck.rule is None and ws.dialect.streams_windows:
+            passed = ws.table("passed", "methods/donor/sequential_hot_deck:passed", file=rows, order=places)
+            return ws.view(
+                "pairs", "methods/donor/sequential_hot_deck:pairs_passed", passed=passed, has_start=has_start
+            )
+        counted = running(ws, rows, partition=["class_id"], order=places, counts={"donors_so_far": "gives"})
+        counted = ws.table("counted", "methods/donor/sequential_hot_deck:counted", counted=counted)
+        if deck.rule is None:
+            return ws.view("pairs", "methods/donor/sequential_hot_deck:pairs", counted=counted, has_start=has_start)
+        pairs = deck.walk(counted, -1, turns_back=not has_start)
+        if not has_start:
+            return pairs
+        return ws.view("pairs", "methods/donor/sequential_hot_deck:or_start", recipients=deck.recipients, pairs=pairs)
+
+    def without_donor(self, pool: Pool) -> dict[Field, str]:
+        return self._starts(pool, "recipient")
+
+    def fallback(self, pool: Pool) -> Proposal | None:
+        return None if self.start is None else pool.propose_to_all(self._starts(pool, None))
+
+    def _starts(self, pool: Pool, table: str | None) -> dict[Field, str]:
+        if self.start is None:
+            return {}
+        return {field: field.cast(pool.scope.expr(self.start).replacing({}, table)) for field in pool.fields}

@@ -1,0 +1,35 @@
+"""The weighted sequential hot deck (Williams and Folsom, section 2)."""
+
+from typing import Literal
+
+import pydantic
+
+from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.donors.deck import Deck, HotDeckFamily
+from sqlimpute.donors.pps import Line
+from sqlimpute.spec.base import Expression, Listed
+
+
+class WeightedHotDeck(HotDeckFamily):
+    """Sorts donors and recipients along one line by weight. A uniform point in a recipient's zone picks its donor."""
+
+    method: Literal["weighted_hot_deck"] = "weighted_hot_deck"
+    order: Listed[Expression] = pydantic.Field(default=[])
+
+    @property
+    def is_random(self) -> bool:
+        return True
+
+    def deal(self, deck: Deck) -> Relation:
+        pool, ws = deck.pool, deck.pool.ws
+        order = [pool.scope.expr(text).usable for text in self.order]
+        donors, zones = deck.line(order), Line.of(ws, deck.recipients, pool.classes.table, order)
+        points = ws.view(
+            "points", "methods/donor/weighted_hot_deck:points", pool=pool, zones=zones, stream=deck.stream()
+        )
+        pairs = donors.locate(points)
+        if deck.rule is None:
+            return pairs
+        numbered = running(ws, donors.stretches, partition=["class_id"], order=["line_end"], number="place")
+        return deck.walk(ws.table("places", "methods/donor/weighted_hot_deck:places", donors=numbered, pairs=pairs), 1)

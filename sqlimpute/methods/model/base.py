@@ -1,0 +1,39 @@
+"""The options that every method with a model has."""
+
+from typing import ClassVar
+
+import pydantic
+
+from sqlimpute.binding.fields import Expr
+from sqlimpute.binding.job import Job
+from sqlimpute.binding.validation import Findings
+from sqlimpute.pipeline.imputation import Imputation
+from sqlimpute.spec.base import Expression, Listed
+
+
+class Predicts(Imputation):
+    """A step that fits a model of numeric targets in each class."""
+
+    is_numeric: ClassVar[bool] = True
+
+    predictors: Listed[Expression] = pydantic.Field(default=[])
+
+    def explanatory(self, job: Job) -> list[Expr]:
+        return [job.scope.expr(text) for text in self.predictors]
+
+    def recipient_needs(self, job: Job) -> list[Expr]:
+        return self.explanatory(job)
+
+    def needs_python(self, job: Job) -> bool:
+        return True
+
+    def check(self, job: Job, findings: Findings) -> None:
+        super().check(job, findings)
+        targets = self.targets(job)
+        for predictor in self.explanatory(job):
+            for target in (target for target in targets if target in predictor.fields):
+                findings.add(
+                    "predictors",
+                    f"'{target.name}' is a target of this step, so it cannot be a predictor too. "
+                    "Impute it in an earlier step, or use chained.",
+                )

@@ -1,0 +1,88 @@
+"""A second table of substitutes, which teach a model and are matched, but never reach the output."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sqlimpute.binding.fields import Expr, Field
+from sqlimpute.binding.inputs import Input
+from sqlimpute.binding.job import Job
+from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.workspace import Check, Relation
+from sqlimpute.errors import SpecError, suggest
+from sqlimpute.fitting.transforms import forward
+from sqlimpute.pipeline.pool import Pool
+from sqlimpute.spec.source import Source
+
+
+def opened(job: Job, source: Source) -> Input:
+    """The table, which is described once however often it is asked for."""
+    known = (found for found in job.inputs.opened if source.name and found.name == source.name)
+    return next(known, None) or job.inputs.open(source, dict(job.spec.variables.items()))
+
+
+def counterparts(job: Job, table: Input, exprs: Sequence[Expr]) -> list[Field]:
+    """The fields that the expressions read, each as it is to be read from the table's column of that name."""
+    wanted = {field for expr in exprs for field in expr.fields}
+    wanted |= {other for field in wanted if field.applies for other in field.applies.fields}
+    columns = {column.name.lower(): column for column in table.columns} | {c.name: c for c in table.columns}
+    found = []
+    for field in (field for field in job.scope.fields if field in wanted):
+        column = columns.get(field.name) or columns.get(field.name.lower())
+        if column is None:
+            hint = suggest(field.name, (column.name for column in table.columns))
+            raise SpecError(f"{table.name} has no column '{field.name}', which this step reads. {hint}")
+        twin = replace(field, column=column, new_type=field.type)
+        twin.id = field.id
+        found.append(twin)
+    return found
+
+
+def with_outsiders(pool: Pool, source: Source, exprs: Sequence[Expr]) -> tuple[Relation, Relation]:
+    """The donors and recipients of the classes that have enough donors, once the table's complete rows are added.
+
+    The donors have class_id, row_id, weight and the columns that `exprs` read.
+    """
+    ws, job = pool.ws, pool.job
+    table = opened(job, source)
+    fields, rows = counterparts(job, table, exprs), job.inputs.relation(ws, table)
+    converted = [field for field in fields if field.column.kind != field.kind and field.kind != "text"]
+    ws.require(
+        *(
+            Check(
+                ws.view("unreadable", "methods/model/external_substitutes:unreadable", rows=rows, field=field),
+                f"Step {pool.run.name}: '{field.name}' is {field.kind} in the source, but {table.name} has",
+                f"Correct it, or list it under variables.{field.name}.missing if it means no answer.",
+            )
+            for field in converted
+        ),
+    )
+    read = ws.view("outsiders", "methods/model/external_substitutes:read", rows=rows, fields=fields, ws=ws)
+    ws.require(
+        *(
+            Check(
+                ws.view(
+                    "outside",
+                    "methods/model/external_substitutes:outside",
+                    rows=read,
+                    field=field,
+                    value=forward(field),
+                ),
+                f"Step {pool.run.name}: the transform of '{field.name}' cannot take a value in {table.name}",
+                "Leave such rows out of that table, or change the transform.",
+            )
+            for field in pool.fields
+            if field.rules.transform
+        )
+    )
+    # The table needs no key: rows that tie on all that is read are interchangeable.
+    numbered = running(ws, read, order=[field.id for field in fields], number="place")
+    options = {"numbered": numbered, "fields": fields, "pool": pool, "needs": pool.step.donor_needs(job)}
+    own = pool.classes.members("donors", where="is_donor")
+    donors = ws.table("donors", "methods/model/external_substitutes:joined", donors=own, **options)
+    served = ws.view("served", "methods/model/external_substitutes:served", donors=donors, least=pool.step.min_donors)
+    recipients = pool.classes.members("recipients", where="is_recipient")
+    donors, recipients = (
+        ws.view("members", "methods/model/external_substitutes:members", rows=rows, served=served)
+        for rows in (donors, recipients)
+    )
+    return donors, recipients

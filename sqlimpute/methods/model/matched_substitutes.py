@@ -1,0 +1,78 @@
+"""Matched substitutes from the same small area (Chiu, Yucel, Zanutto and Zaslavsky 2005)."""
+
+from typing import Annotated, ClassVar, Literal
+
+import pydantic
+
+from sqlimpute.binding.fields import Expr
+from sqlimpute.binding.job import Job
+from sqlimpute.binding.validation import Findings
+from sqlimpute.methods.model.base import Predicts
+from sqlimpute.methods.model.external_substitutes import counterparts, opened, with_outsiders
+from sqlimpute.methods.model.scales import require_ranges
+from sqlimpute.pipeline.bases import Count
+from sqlimpute.pipeline.pool import Group, Pool, Proposal
+from sqlimpute.spec.base import Expression, Listed, Number
+from sqlimpute.spec.source import Source
+
+_MAX_TARGETS = 20
+
+
+class MatchedSubstitutes(Predicts):
+    """Writes the mean of a few donors of the record's area, moved along the within-area slopes, plus a residual."""
+
+    no_value: ClassVar[str] = "its area has no donor, or too few donors of its class share an area to fit the model"
+
+    method: Literal["matched_substitutes"] = "matched_substitutes"
+    area: Annotated[Listed[Expression], pydantic.Field(min_length=1)]
+    location: tuple[Number, Number] | None = None
+    matches: Count = 2
+    residual: Literal["random", "normal"] = "random"
+    substitutes: Source | None = None
+
+    @property
+    def is_random(self) -> bool:
+        return True
+
+    def is_weighted(self, job: Job) -> bool:
+        return self.substitutes is None and super().is_weighted(job)
+
+    def groups(self, job: Job) -> list[Group]:
+        return [Group(self.targets(job))]
+
+    def recipient_needs(self, job: Job) -> list[Expr]:
+        return super().recipient_needs(job) + [job.scope.expr(text) for text in self.area]
+
+    def check(self, job: Job, findings: Findings) -> None:
+        super().check(job, findings)
+        if len(self.targets(job)) > _MAX_TARGETS:
+            findings.add("impute", f"this method takes up to {_MAX_TARGETS} targets. Split them between steps.")
+        if self.substitutes and job.period:
+            findings.add("substitutes", "a second table cannot serve a panel. Run each period on its own.")
+        elif self.substitutes and self.weighted:
+            findings.add("weighted", "substitutes have no weights. Drop this option.")
+        elif self.substitutes:
+            with findings.at("substitutes"):
+                counterparts(job, opened(job, self.substitutes), self._read(job))
+
+    def propose(self, pool: Pool) -> Proposal:
+        from sqlimpute.methods.model.areas import Areas
+        from sqlimpute.methods.model.substitutes import WithinAreas
+
+        job = pool.job
+        donors, recipients = pool.donors, pool.recipients
+        require_ranges(pool, donors)
+        if self.substitutes:
+            donors, recipients = with_outsiders(pool, self.substitutes, self._read(job))
+        area, location = ([job.scope.expr(text) for text in texts] for texts in (self.area, self.location or ()))
+        fits = WithinAreas(
+            pool, donors, recipients, self.explanatory(job), Areas(pool, donors, recipients, area, location)
+        )
+        fits.list_in_models()
+        return fits.values(self.matches, self.residual)
+
+    def _read(self, job: Job) -> list[Expr]:
+        """What a substitute must have a column for."""
+        texts = [*self.impute, *(self.location or ())]
+        classes = [expr for level in self.levels(job) for expr in level]
+        return [*self.donor_needs(job), *classes, *(job.scope.expr(text) for text in texts)]

@@ -1,0 +1,47 @@
+"""Imputation from a multivariate normal model that is fitted by EM (Srivastava and Carter 1986)."""
+
+from typing import ClassVar, Literal
+
+from sqlimpute.binding.job import Job
+from sqlimpute.binding.validation import Findings
+from sqlimpute.methods.model.base import Predicts
+from sqlimpute.pipeline.method import StepRun
+from sqlimpute.pipeline.pool import Group, Pool, Proposal
+
+
+class MultivariateNormal(Predicts):
+    """Writes the mean of the missing targets given those that the record has, plus a residual."""
+
+    no_value: ClassVar[str] = "its class has too few values of this target, or no complete record to give a residual"
+
+    method: Literal["multivariate_normal"] = "multivariate_normal"
+    # The default is none for one copy, and normal for several.
+    residual: Literal["none", "random", "normal"] | None = None
+    covariance: Literal["unstructured", "toeplitz", "ar1"] = "unstructured"
+
+    @property
+    def is_random(self) -> bool:
+        return self.residual in ("random", "normal")
+
+    def groups(self, job: Job) -> list[Group]:
+        return [Group(self.targets(job))]
+
+    def check(self, job: Job, findings: Findings) -> None:
+        from sqlimpute.fitting.patterns import MAX_OUTCOMES
+
+        super().check(job, findings)
+        if len(self.targets(job)) > MAX_OUTCOMES:
+            findings.add("impute", f"this method takes up to {MAX_OUTCOMES} targets. Use chained for more.")
+
+    def apply(self, run: StepRun) -> None:
+        if self.residual is None and run.job.has_copies:
+            self.model_copy(update={"residual": "normal"}).apply(run)
+        else:
+            super().apply(run)
+
+    def propose(self, pool: Pool) -> Proposal:
+        from sqlimpute.methods.model.normal import NormalFits
+
+        fits = NormalFits(pool, self.explanatory(pool.job), self.covariance)
+        fits.list_in_models()
+        return fits.values(self.residual or "none")

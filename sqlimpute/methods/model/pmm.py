@@ -1,0 +1,36 @@
+"""Predictive mean matching."""
+
+from typing import ClassVar, Literal
+
+from sqlimpute.binding.fields import Field
+from sqlimpute.binding.job import Job
+from sqlimpute.donors.donation import donate
+from sqlimpute.methods.model.base import Predicts
+from sqlimpute.pipeline.bases import Count
+from sqlimpute.pipeline.pool import Pool, Proposal
+
+
+class Pmm(Predicts):
+    """Takes the value of a random one of the donors whose predictions are nearest."""
+
+    copies_values: ClassVar[bool] = True
+    no_value: ClassVar[str] = "its class had no near donor, or with several copies no more donors than terms"
+
+    method: Literal["pmm"] = "pmm"
+    neighbors: Count = 5
+
+    @property
+    def is_random(self) -> bool:
+        return True
+
+    def writes_fractions(self, job: Job, target: Field) -> bool:
+        adjustment = self.adjustment(job, target)
+        return adjustment is not None and adjustment.kind in ("float", "decimal")
+
+    def propose(self, pool: Pool) -> Proposal:
+        from sqlimpute.methods.model.linear import LinearModel
+        from sqlimpute.methods.model.matching import matched_pairs
+
+        model = LinearModel(pool, self.explanatory(pool.job))
+        model.list_in_models(with_variance=False)
+        return donate(pool, matched_pairs(model, self.neighbors))

@@ -1,0 +1,80 @@
+"""Regression imputation, with or without a residual (Kalton and Kasprzyk 1986, section 3)."""
+
+from dataclasses import replace
+from typing import ClassVar, Literal
+
+from sqlglot import exp
+
+from sqlimpute.binding.fields import Expr
+from sqlimpute.binding.job import Job
+from sqlimpute.binding.validation import Findings
+from sqlimpute.compiler.templates import render
+from sqlimpute.methods.model.base import Predicts
+from sqlimpute.pipeline.history import Served, StepRecord
+from sqlimpute.pipeline.pool import Pool, Proposal
+from sqlimpute.pipeline.rao_shao import Movement
+from sqlimpute.replicates.scheme import Scheme
+from sqlimpute.spec.base import Number
+
+
+class Regression(Predicts):
+    """Writes the class's weighted least squares prediction, plus a residual."""
+
+    no_value: ClassVar[str] = "its class has no more donors than terms, which leaves no residual variance"
+
+    method: Literal["regression"] = "regression"
+    residual: Literal["none", "normal", "random", "nearest"] = "none"
+    # The residual variance is proportional to auxiliary ^ power.
+    auxiliary: Number | None = None
+    power: float = 1.0
+
+    @property
+    def is_random(self) -> bool:
+        return self.residual != "none"
+
+    def check(self, job: Job, findings: Findings) -> None:
+        super().check(job, findings)
+        if self.auxiliary is None and self.power != 1:
+            findings.add("power", "the variance is a power of an `auxiliary`. Name one, or drop this option.")
+
+    def recipient_needs(self, job: Job) -> list[Expr]:
+        return super().recipient_needs(job) + (self._positive_auxiliary(job) if self.is_random else [])
+
+    def donor_needs(self, job: Job) -> list[Expr]:
+        return super().recipient_needs(job) + self._positive_auxiliary(job)
+
+    def propose(self, pool: Pool) -> Proposal:
+        from sqlimpute.methods.model.linear import LinearModel
+        from sqlimpute.methods.model.replicate_coefficients import MAX_TERMS, moving_columns
+        from sqlimpute.methods.model.residuals import regression_values
+
+        spread = None
+        for auxiliary in self._positive_auxiliary(pool.job):
+            spread = render("methods/model/linear:spread", auxiliary=auxiliary.number, power=self.power)
+        model = LinearModel(pool, self.explanatory(pool.job), spread)
+        model.list_in_models(with_variance=self.is_random)
+        if len(moving_columns(model)) > MAX_TERMS:
+            pool.run.record.too_large_to_adjust.add(pool.field)
+        return regression_values(model, self.residual)
+
+    def has_expectation(self, job: Job) -> bool:
+        return True
+
+    def why_not_adjustable(self, job: Job) -> str | None:
+        if any(target.rules.transform for target in self.targets(job)):
+            return "the transform makes the values nonlinear in the coefficients"
+        return super().why_not_adjustable(job)
+
+    def movement(self, done: StepRecord, served: Served, value: Expr, scheme: Scheme) -> Movement:
+        from sqlimpute.methods.model.replicate_coefficients import coefficient_movement
+
+        return coefficient_movement(served.fit, scheme, self.adjustment_slope(done.before.job, value))
+
+    def _positive_auxiliary(self, job: Job) -> list[Expr]:
+        """The auxiliary, if there is one, as missing wherever it is not positive."""
+        if self.auxiliary is None:
+            return []
+        auxiliary = job.scope.expr(self.auxiliary)
+        number = exp.cast(auxiliary.tree, "integer") if auxiliary.kind == "boolean" else exp.paren(auxiliary.tree)
+        tree = exp.case().when(exp.GT(this=number.copy(), expression=exp.Literal.number(0)), number)
+        return [replace(auxiliary, text=f"a positive {auxiliary.name}", tree=tree, type="DOUBLE")]

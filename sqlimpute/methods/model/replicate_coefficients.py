@@ -1,0 +1,69 @@
+"""How a regression's coefficients move in each replicate, which the adjusted variance needs.
+
+With e the full sample's residuals, a replicate moves them by the solution of (X'WX + change) move = change in X'We.
+There is a system for each class and PSU, and a PSU may be one record, so the database solves them.
+"""
+
+import numpy as np
+
+from sqlimpute.compiler.workspace import Check
+from sqlimpute.errors import DataError
+from sqlimpute.fitting.least_squares import TOLERANCE
+from sqlimpute.methods.model.linear import LinearModel
+from sqlimpute.pipeline.rao_shao import Movement
+from sqlimpute.replicates.scheme import Scheme
+
+# A system of this size just fits into one of PostgreSQL's rows.
+MAX_TERMS = 40
+
+
+def moving_columns(model: LinearModel) -> list[str]:
+    """The matrix's columns that some class has a coefficient for."""
+    places = np.flatnonzero(~model.fit.aliased.all(axis=0))
+    return [model.matrix.columns[place] for place in places] or model.matrix.columns[:1]
+
+
+def coefficient_movement(model: LinearModel, scheme: Scheme, multiplier: str) -> Movement:
+    """`multiplier` is SQL over a recipient's columns."""
+    ws, matrix, pool = model.ws, model.matrix, model.pool
+    columns = moving_columns(model)
+    if len(columns) > MAX_TERMS:
+        raise DataError(
+            f"Step {pool.run.name}: the adjusted variance follows up to {MAX_TERMS} terms, but the model of "
+            f"'{pool.field.name}' has {len(columns)}. Move a category to `by`, or ask for `variance: reimpute`."
+        )
+    size = len(columns)
+    entries = [(i, j) for i in range(size) for j in range(i, size + 1)]
+    donors = scheme.design.attach(model.donors())
+    rows = ws.view(
+        "parts",
+        "methods/model/replicate_coefficients:parts",
+        donors=donors,
+        columns=columns,
+        entries=entries,
+        model=model,
+    )
+    deltas = scheme.deltas(rows, ["fit_id"], [f"a_{i}_{j}" for i, j in entries])
+    options = {"size": size, "entries": entries, "tolerance": TOLERANCE, "ws": ws}
+    solved = ws.table("solved", "methods/model/replicate_coefficients:solved", rows=rows, deltas=deltas, **options)
+    ranks = matrix.relation(rank=(~model.fit.aliased).sum(axis=1).astype(float))
+    ws.warn_of(
+        Check(
+            ws.view("stuck", "methods/model/replicate_coefficients:stuck", solved=solved, ranks=ranks, model=model),
+            f"Step {pool.run.name}: in some replicate a class has no donor for a term, which then does not move",
+            "The adjusted variance may be too small. Use coarser classes or fewer predictors.",
+        )
+    )
+    places = ws.values("places", {"place": "integer"}, [(place,) for place in range(size)])
+    recipients = matrix.over(pool.recipients)
+    return Movement(
+        ws.view(
+            "terms",
+            "methods/model/replicate_coefficients:terms",
+            rows=recipients,
+            places=places,
+            columns=columns,
+            factor=multiplier,
+        ),
+        ws.table("moves", "methods/model/replicate_coefficients:moves", solved=solved, places=places, size=size),
+    )

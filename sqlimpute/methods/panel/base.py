@@ -1,0 +1,70 @@
+"""The bases of the methods that fill a cell from other periods."""
+
+from typing import Annotated, ClassVar, Literal
+
+import pydantic
+
+from sqlimpute.binding.fields import Expr
+from sqlimpute.binding.job import Job
+from sqlimpute.binding.validation import Findings
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.methods.panel.pairs import paired
+from sqlimpute.methods.panel.recursion import Roll, Rolls
+from sqlimpute.pipeline.imputation import Imputation
+from sqlimpute.pipeline.method import StepRun
+from sqlimpute.pipeline.pool import Group, Pool
+from sqlimpute.records.state import Records
+
+Periods = Annotated[int, pydantic.Field(ge=1, le=100_000)]
+
+
+def require_panel(job: Job, method: str, findings: Findings) -> None:
+    if not job.period:
+        findings.add("method", f"{method} reads other periods, so it needs a panel. Add `period` to the spec.")
+
+
+class OverPeriods(Imputation, Rolls):
+    """A method that fills all periods and levels at once, since a run of gaps may draw on several of each."""
+
+    is_numeric: ClassVar[bool] = True
+    no_value: ClassVar[str] = "its value was not finite, or would have broken an enforced edit"
+
+    def check(self, job: Job, findings: Findings) -> None:
+        super().check(job, findings)
+        require_panel(job, self.method, findings)
+
+    def donor_needs(self, job: Job) -> list[Expr]:
+        return []
+
+    def fill_periods(self, pool: Pool) -> Relation:
+        """Writes the pool's field. Returns row_id, copy_id and the `obstacle`, if any, that kept a gap unfilled."""
+        raise NotImplementedError
+
+    def fill(self, run: StepRun, records: Records, group: Group) -> None:
+        pool = Pool(run, self, records, group, 0, [])
+        options = {"rolled": self.fill_periods(pool), "general": pool.passed_over(self.no_value, in_classes=False)}
+        run.record.passed_over[pool.field] = run.ws.view(
+            "passed_over", "methods/panel/recursion:passed_over", **options
+        )
+
+
+class Carries(OverPeriods):
+    """A method that carries the unit's own value from another period."""
+
+    lag: Periods = 1
+    direction: Literal["forward", "backward"] = "forward"
+    start_from: Literal["any", "reported"] = "any"
+
+    @property
+    def run_lag(self) -> int:
+        return self.lag if self.direction == "forward" else -self.lag
+
+    def pairs(self, pool: Pool, auxiliary: Expr | None = None) -> Relation:
+        return paired(pool, self.run_lag, auxiliary=auxiliary, reported_only=self.start_from == "reported")
+
+    def carry(self, pool: Pool, pairs: Relation, template: str) -> Relation:
+        """Rolls through the recipients among `pairs`, for a method that has no classes."""
+        roll = Roll(pool.writer)
+        rolled = roll.through(pool.ws.table("gaps", "pipeline/pool:waiting", everyone=pairs), template, step=self)
+        roll.write(rolled, pool.field)
+        return rolled

@@ -1,0 +1,68 @@
+"""Trend imputation (Hidiroglou and Berthelot 1986, section 3.0; Giles and Patrick 1986, estimator 8)."""
+
+from typing import Annotated, Any, Literal
+
+import pydantic
+
+from sqlimpute.binding.fields import Expr
+from sqlimpute.binding.job import Job
+from sqlimpute.binding.validation import Findings
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.methods.panel.base import Carries
+from sqlimpute.methods.panel.links import Links
+from sqlimpute.methods.panel.recursion import Roll
+from sqlimpute.methods.panel.replicate_links import Runs, run_movement
+from sqlimpute.pipeline.history import Served, StepRecord
+from sqlimpute.pipeline.pool import Pool
+from sqlimpute.pipeline.rao_shao import Movement
+from sqlimpute.replicates.scheme import Scheme
+from sqlimpute.spec.base import Number
+
+Share = Annotated[float, pydantic.Field(ge=0, lt=0.5)]
+
+
+def _both_ends(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value, value)
+
+
+class Trend(Carries):
+    """Writes the unit's value in another period times its class's link between the two periods."""
+
+    method: Literal["trend"] = "trend"
+    link: Literal["ratio_of_means", "mean_of_ratios"] = "ratio_of_means"
+    trim: Annotated[tuple[Share, Share], pydantic.BeforeValidator(_both_ends)] = (0, 0)
+    default: Number | None = None
+
+    @property
+    def is_smooth(self) -> bool:
+        return not any(self.trim)
+
+    def check(self, job: Job, findings: Findings) -> None:
+        super().check(job, findings)
+        if any(self.trim) and self.link != "mean_of_ratios":
+            findings.add("trim", "only a mean of ratios is trimmed. Set link to mean_of_ratios, or exclude `outliers`.")
+
+    def has_expectation(self, job: Job) -> bool:
+        return True
+
+    def why_not_adjustable(self, job: Job) -> str | None:
+        if any(self.trim):
+            return "a trimmed link is not smooth in the weights"
+        return "`adjust` compounds along a run of gaps" if self.adjust else super().why_not_adjustable(job)
+
+    def movement(self, done: StepRecord, served: Served, value: Expr, scheme: Scheme) -> Movement:
+        return run_movement(scheme, done.name, served, served.fields[0], served.fit)
+
+    def fill_periods(self, pool: Pool) -> Relation:
+        ws, pairs, roll = pool.ws, self.pairs(pool), Roll(pool.writer)
+        of_ratios = self.link == "mean_of_ratios"
+        donors = ws.view("matched", "methods/panel/links:matched", pairs=pairs, field=pool.field, of_ratios=of_ratios)
+        links = Links(pool, donors, self.trim)
+        default = None if self.default is None else pool.scope.expr(self.default).number
+        gaps = ws.table("gaps", "methods/panel/trend:gaps", roll=roll, linked=links.attach(pairs), default=default)
+        rolled = roll.through(gaps, "methods/panel/trend:rolled", step=self)
+        cells = roll.write(rolled, pool.field, ["level", "sample_weight"])
+        links.list_used(rolled, "link")
+        fit = Runs(links, rolled)
+        pool.run.record.served.append(Served(pool.fields, 0, donors, gaps, links.levels[0].links, cells, fit))
+        return rolled

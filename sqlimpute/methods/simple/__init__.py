@@ -1,0 +1,1 @@
+"""Methods that write a class's statistic, or an expression."""

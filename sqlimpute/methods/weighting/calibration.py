@@ -1,0 +1,56 @@
+"""Scales the weights to known totals. The work is done on the cells that the margins cross, not on the records."""
+
+from collections.abc import Sequence
+
+from sqlimpute.compiler.templates import render
+from sqlimpute.compiler.workspace import Check, Relation
+from sqlimpute.methods.weighting.base import report
+from sqlimpute.methods.weighting.margins import Margin
+from sqlimpute.pipeline.method import StepRun
+from sqlimpute.pipeline.replicate_batches import is_replicated
+from sqlimpute.records.classes import Classes
+
+
+class Calibration:
+    def __init__(self, run: StepRun, rows: Relation, margins: Sequence[Margin]) -> None:
+        self.run, self.ws, self.job, self.margins = run, run.ws, run.job, margins
+        self.crossed = list(dict.fromkeys(expr for margin in margins for expr in margin.by))
+        self.cells = Classes(run.before, rows, self.crossed, {"given": render("methods/weighting/margins:given")})
+        self.totals = [margin.relation(self.ws) for margin in margins]
+        # One row per copy, period, margin and category that has a total.
+        self.wanted = self.ws.view("wanted", "methods/weighting/margins:wanted", calibration=self)
+        # One row per cell: its weight as `given` and as `fitted`, and for each margin its category and total.
+        self.start = self.ws.table("fitted", "methods/weighting/margins:start", calibration=self)
+
+    def offenders(self, macro: str) -> Relation:
+        return self.ws.view(macro, f"methods/weighting/margins:{macro}", calibration=self)
+
+    def check_totals(self) -> None:
+        """Stops unless each category of the full sample has one total, and the margins agree."""
+        if is_replicated(self.run.before):
+            return
+        rules = {
+            "unusable": ("a total is missing, negative or given twice", "Give each category one total of 0 or more."),
+            "unlisted": ("records are in a category that has no total", "Add its total, or impute or recode them."),
+            "disagreeing": ("the margins add up to different totals", "Scale them to the same population."),
+        }
+        step = f"Step {self.run.name}"
+        self.ws.require(*(Check(self.offenders(rule), f"{step}: {what}", how) for rule, (what, how) in rules.items()))
+
+    def swept(self, fitted: Relation, sweeps: int) -> Relation:
+        """The cells after being scaled to each margin in turn, so many times over."""
+        return self.ws.table(
+            "fitted", "methods/weighting/margins:swept", calibration=self, fitted=fitted, sweeps=sweeps
+        )
+
+    def widest_gap(self, fitted: Relation) -> tuple[float, str]:
+        """The largest relative miss of a total, and its category."""
+        rows = self.ws.fetch("methods/weighting/margins:widest_gap", calibration=self, fitted=fitted)
+        return (float(rows[0][0]), rows[0][1]) if rows else (0.0, "")
+
+    def new_weights(self, fitted: Relation) -> Relation:
+        factors = self.ws.view("factors", "methods/weighting/margins:factors", fitted=fitted)
+        report(self.run, factors, {"factor": "multiplier"})
+        return self.ws.view(
+            "weighted", "methods/weighting/base:multiplied", members=self.cells.members("members"), classes=factors
+        )

@@ -1,0 +1,33 @@
+"""Poststratification, or population weighting (Kalton and Kasprzyk 1986, section 2.1)."""
+
+from typing import Literal
+
+import pydantic
+
+from sqlimpute.binding.job import Job
+from sqlimpute.binding.validation import Findings
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.methods.weighting.base import Reweighting, insist
+from sqlimpute.methods.weighting.calibration import Calibration
+from sqlimpute.methods.weighting.margins import Margin, Totals
+from sqlimpute.pipeline.method import StepRun
+from sqlimpute.spec.base import Expression, Listed
+
+
+class Poststratify(Reweighting):
+    """Scales the weights of each class to its known total."""
+
+    method: Literal["poststratify"] = "poststratify"
+    by: Listed[Expression] = pydantic.Field(default=[])
+    totals: Totals
+
+    def check(self, job: Job, findings: Findings) -> None:
+        with findings.at("totals"):
+            Margin.of(job, self.by, self.totals)
+
+    def new_weights(self, run: StepRun, rows: Relation) -> Relation:
+        calibration = Calibration(run, rows, [Margin.of(run.job, self.by, self.totals)])
+        calibration.check_totals()
+        problem = "a class has a positive total, but no record with any weight"
+        insist(run, calibration.offenders("unreached"), problem, "Merge it with a similar class.")
+        return calibration.new_weights(calibration.swept(calibration.start, 1))

@@ -1,0 +1,93 @@
+"""Weighting by the inverse of a response probability (Kalton and Kasprzyk 1986, section 2.4)."""
+
+from typing import Literal, Self
+
+import pydantic
+
+from sqlimpute.binding.job import Job
+from sqlimpute.compiler.templates import render
+from sqlimpute.compiler.workspace import Check, Relation
+from sqlimpute.methods.weighting.base import ForNonresponse, MaxFactor
+from sqlimpute.pipeline.method import StepRun
+from sqlimpute.pipeline.replicate_batches import is_replicated
+from sqlimpute.records.classes import Classes
+from sqlimpute.spec.base import Expression, Listed, Number
+
+
+class Propensity(ForNonresponse):
+    """Divides each respondent's weight by its probability of responding, known or fitted."""
+
+    method: Literal["propensity"] = "propensity"
+    probability: Number | None = None
+    predictors: Listed[Expression] = pydantic.Field(default=[])
+    link: Literal["logit", "probit"] = "logit"
+    by: Listed[Expression] = pydantic.Field(default=[])
+    weighted: bool = True
+    max_factor: MaxFactor | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _is_known_or_fitted(self) -> Self:
+        if (self.probability is None) == (not self.predictors):
+            raise ValueError("give either `predictors` for a model, or a known `probability`.")
+        if self.probability and (self.by or self.link != "logit" or not self.weighted):
+            raise ValueError("`by`, `link` and `weighted` belong to a model. Drop them, or give `predictors`.")
+        return self
+
+    def needs_python(self, job: Job) -> bool:
+        return self.probability is None
+
+    def new_weights(self, run: StepRun, rows: Relation) -> Relation:
+        rows = self.with_response(run, rows)
+        if self.probability is None:
+            rows, probability = self._fitted(run, rows)
+        else:
+            probability = run.scope.expr(self.probability).number
+            if not is_replicated(run.before):
+                options = {"rows": rows, "probability": probability, "job": run.job}
+                offenders = run.ws.view("improbable", "methods/weighting/propensity:improbable", **options)
+                problem = f"Step {run.name}: a respondent's `{self.probability}` is not a probability"
+                run.ws.require(Check(offenders, problem, "Give a number above 0 and at most 1."))
+        options = {"rows": rows, "probability": probability, "max_factor": self.max_factor}
+        return run.ws.view("weighted", "methods/weighting/propensity:weighted", **options)
+
+    def _fitted(self, run: StepRun, rows: Relation) -> tuple[Relation, str]:
+        """The rows with their linear predictor, and SQL for the probability."""
+        import numpy as np
+
+        from sqlimpute.fitting.design_matrix import Matrix
+        from sqlimpute.fitting.glm import glm, mean_of
+        from sqlimpute.fitting.terms import terms_of
+
+        ws, is_replicate = run.ws, is_replicated(run.before)
+        rows = ws.view("weighing", "methods/weighting/propensity:weighing", rows=rows)
+        classes = Classes(run.before, rows, [run.scope.expr(text) for text in self.by])
+        members = classes.members("members")
+        if not is_replicate:
+            ws.require(*self._checks(run, members, classes))
+        terms = terms_of(ws, rows, [run.scope.expr(text) for text in self.predictors], f"Step {run.name}")
+        matrix = Matrix(ws, members, terms, groups=["class_id"], weight="sample_weight" if self.weighted else "factor")
+        fit = glm(matrix, render("binding/cells:number", value="responded", kind="boolean"), self.link)
+        if not is_replicate:
+            for message in matrix.alias_warnings(fit.aliased):
+                run.warn(message)
+            if not fit.converged.all():
+                run.warn("some records' response is predicted perfectly. Check the weights, or drop a predictor.")
+            coefficients = np.where(fit.aliased, np.nan, matrix.uncentred(fit.coefficients))
+            options = {"listed": matrix.listed(matrix.names, coefficients), "classes": classes}
+            run.record.models.append(ws.view("coefficients", "methods/weighting/propensity:coefficients", **options))
+        return matrix.predict(fit.coefficients, members), mean_of(self.link, "prediction")
+
+    def _checks(self, run: StepRun, members: Relation, classes: Classes) -> list[Check]:
+        predictors, checks = [run.scope.expr(text) for text in self.predictors], []
+        for predictor in predictors:
+            lacking = run.ws.view(
+                "lacking", "methods/weighting/base:lacking", rows=members, value=predictor.usable, job=run.job
+            )
+            remedy = "Impute it in an earlier step: the model needs it for nonrespondents too."
+            checks.append(Check(lacking, f"Step {run.name}: the predictor '{predictor.name}' is missing", remedy))
+        categories = [expr for expr in predictors if expr.is_category or expr.kind == "boolean"]
+        silent = run.ws.view(
+            "silent", "methods/weighting/propensity:silent", rows=members, classes=classes, categories=categories
+        )
+        problem = f"Step {run.name}: a class or category has no respondent"
+        return [*checks, Check(silent, problem, "Merge it with a similar one.")]

@@ -1,0 +1,43 @@
+"""What the steps left undone: gaps that stay, and imputed cells that no longer apply."""
+
+from collections.abc import Sequence
+
+from sqlimpute.binding.fields import Field
+from sqlimpute.compiler.workspace import Check, Workspace
+from sqlimpute.outputs.tables import Output
+from sqlimpute.pipeline.history import StepRecord
+from sqlimpute.records.state import FILLED, Records
+
+
+def unfinished_targets(records: Records, summary: Output) -> list[Field]:
+    """The targets that may still have gaps. A later step can open one only where there is a skip pattern."""
+    targets = records.job.scope.targets
+    if not targets or not records.ws.live:
+        return targets
+    last_counts = dict(records.ws.fetch("outputs/checks:unfilled_after_steps", summary=summary.relation))
+    return [target for target in targets if target.applies or last_counts.get(target.name, 1)]
+
+
+def warn_of_gaps(ws: Workspace, audit: Output) -> None:
+    found = ws.fetch("outputs/checks:unfilled_by_reason", audit=audit.relation)
+    for variable, reason, cells, reasons in sorted(found):
+        others = " The audit has the other reasons." if reasons > 1 else ""
+        ws.warn(f"{cells:,} cell{'s' * (cells > 1)} of '{variable}' could not be filled. {reason}.{others}")
+
+
+def warn_of_stranded_cells(records: Records, history: Sequence[StepRecord]) -> None:
+    ws = records.ws
+    changed = {
+        field for done in history for change in done.changes if change.status != "imputed" for field in change.fields
+    }
+    ws.warn_of(
+        *(
+            Check(
+                ws.view("stranded", "outputs/checks:stranded", records=records, field=target, filled=FILLED),
+                f"'{target.name}' was imputed, and then a step changed its filter so that it no longer applies",
+                "It stays in the data, but enters no estimate. Edit the filter before imputing what follows it.",
+            )
+            for target in records.job.scope.targets
+            if target.applies and target.applies.reads & changed
+        )
+    )

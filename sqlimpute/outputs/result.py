@@ -1,0 +1,131 @@
+"""What a run returns: tables that stay in the database until they are asked for."""
+
+import html
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Self
+
+from sqlimpute.compiler.templates import render
+from sqlimpute.compiler.workspace import LiveWorkspace
+from sqlimpute.engines.duckdb.adapter import DuckDB
+from sqlimpute.errors import SpecError, suggest
+from sqlimpute.outputs.tables import Output
+from sqlimpute.spec.step import Step
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+
+_SHOWN_ROWS = 20
+# Tables that are as long as the source, or as its classes.
+_DETAILS = ("data", "audit", "failures", "models", "run", "replicate_weights", "replicate_scales")
+
+
+class _UnknownTable(SpecError, KeyError):
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class Table:
+    """One output table. Its rows come in a repeatable order."""
+
+    def __init__(self, result: "Result", output: Output) -> None:
+        self._result, self._output = result, output
+
+    @property
+    def name(self) -> str:
+        """Its name in SQL, on the run's connection."""
+        engine, relation = self._result._ws.engine, self._output.relation
+        return relation.replace('"', "`") if engine.dialect == "spark" else relation
+
+    def df(self) -> "pd.DataFrame":
+        """Fetches it as a pandas DataFrame, with the same types from every engine."""
+        return self._frame()
+
+    def arrow(self) -> "pa.Table":
+        """Fetches it as an Arrow table."""
+        return self._batches().read_all()
+
+    def __repr__(self) -> str:
+        return f"<sqlimpute.Table {self.name}>"
+
+    def _repr_html_(self) -> str:
+        frame = self._frame(_SHOWN_ROWS + 1)
+        more = f"<p>The first {_SHOWN_ROWS} rows. Call .df() for all.</p>" if len(frame) > _SHOWN_ROWS else ""
+        return str(frame.head(_SHOWN_ROWS).to_html(index=False, na_rep="")) + more
+
+    def _query(self, limit: int | None = None) -> str:
+        if self._result._is_closed:
+            raise SpecError("This result is closed. Fetch its tables inside the `with` block.")
+        options = {"relation": self._output.relation, "order": self._output.order, "limit": limit}
+        return self._result._ws.statement(render("compiler/basics:ordered", **options))
+
+    def _count(self) -> int:
+        return self._result._ws.count(self._output.relation)
+
+    def _batches(self, limit: int | None = None) -> "pa.RecordBatchReader":
+        return self._result._ws.engine.batches(self._query(limit))
+
+    def _frame(self, limit: int | None = None) -> "pd.DataFrame":
+        engine = self._result._ws.engine
+        if isinstance(engine, DuckDB):
+            return engine.frame(self._query(limit))
+        return DuckDB.frame_of(self._batches(limit).read_all())
+
+
+class Result(Mapping[str, Table]):
+    """A run's tables, by name. Closing it drops what the run made, except published outputs."""
+
+    def __init__(self, ws: LiveWorkspace, outputs: Mapping[str, Output]) -> None:
+        self.warnings: list[str] = ws.warnings
+        self._ws = ws
+        self._tables = {name: Table(self, output) for name, output in outputs.items()}
+        self._is_closed = False
+
+    @property
+    def data(self) -> Table:
+        """Every source row, with its targets filled."""
+        return self["data"]
+
+    @property
+    def audit(self) -> Table:
+        """One row per event in one cell."""
+        return self["audit"]
+
+    def close(self) -> None:
+        """Drops the work tables. A caller's connection stays open."""
+        if not self._is_closed:
+            self._is_closed = True
+            self._ws.clear()
+            self._ws.engine.close()
+
+    def __getitem__(self, name: str) -> Table:
+        if name not in self._tables:
+            raise _UnknownTable(f"The result has no table '{name}'. {suggest(name, self._tables)}")
+        return self._tables[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tables)
+
+    def __len__(self) -> int:
+        return len(self._tables)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<sqlimpute.Result{' (closed)' * self._is_closed}: {', '.join(self)}>"
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p>{html.escape(repr(self))}</p>"]
+        parts += [f"<p><b>Warning:</b> {html.escape(warning)}</p>" for warning in self.warnings]
+        for name in self._headlines() if not self._is_closed else []:
+            parts += [f"<h4>{html.escape(name)}</h4>", self[name]._repr_html_()]
+        return "\n".join(parts)
+
+    def _headlines(self) -> list[str]:
+        """The tables that are short enough to show unasked."""
+        from_steps = [name for step in Step.registry.values() for name in getattr(step, "extra_tables", ())]
+        return [name for name in self if name not in (*_DETAILS, *from_steps)]

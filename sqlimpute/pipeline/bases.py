@@ -1,0 +1,123 @@
+"""The options that steps with classes, and steps that impute, have in common."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import pydantic
+
+from sqlimpute.binding.fields import Expr, Field
+from sqlimpute.binding.job import Job
+from sqlimpute.binding.validation import Findings
+from sqlimpute.errors import suggest
+from sqlimpute.pipeline.method import Method
+from sqlimpute.records.state import State
+from sqlimpute.spec.base import Condition, Expression, Listed, Target, Text
+
+Count = Annotated[int, pydantic.Field(ge=1, le=2**31 - 1)]
+
+
+class InClasses(Method):
+    """A step that works within classes, and falls back on coarser ones."""
+
+    by: Listed[Expression] = pydantic.Field(default=[])
+    collapse: list[list[Expression]] = pydantic.Field(default=[])
+    min_donors: Count = 1
+
+    @pydantic.field_validator("collapse", mode="before")
+    @classmethod
+    def _as_levels(cls, value: Any) -> Any:
+        levels = list(value) if isinstance(value, list | tuple) else [value]
+        if len(levels) > 1 and not any(isinstance(level, list | tuple) for level in levels):
+            raise ValueError("give a list of `by` lists: [[a, b]] for one coarser level, or [[a], [b]] for two.")
+        return [level if isinstance(level, list | tuple) else [level] for level in levels]
+
+    def levels(self, job: Job) -> list[list[Expr]]:
+        return [[job.scope.expr(text) for text in level] for level in (self.by, *self.collapse)]
+
+
+class Writes(Method):
+    """A step whose values go through `adjust`, the bounds, rounding and `enforce`."""
+
+    where: Condition | None = None
+    enforce: bool | Listed[Text] = False
+    adjust: Text | None = None
+
+    @property
+    def scales_values(self) -> bool:
+        """Whether a copied value is first multiplied by a number that depends on its recipient."""
+        return False
+
+    def adjustment(self, job: Job, target: Field) -> Expr | None:
+        return None if self.adjust is None else job.scope.expr(self.adjust, given={"value": target.type})
+
+    def enforced(self, job: Job) -> dict[str, Expr]:
+        names = self.enforce if isinstance(self.enforce, list) else list(job.edits) if self.enforce else []
+        return {name: job.edits[name] for name in names if name in job.edits}
+
+    def bounds_vary(self, job: Job, target: Field) -> bool:
+        """Whether it depends on the recipient if a value lies within the target's bounds."""
+        bounds = [bound for bound in (target.min, target.max) if bound]
+        is_fixed = all(expr.is_constant for expr in (*bounds, self.adjustment(job, target)) if expr)
+        return bool(bounds) and (self.scales_values or not is_fixed)
+
+    def is_choosy(self, job: Job, targets: Sequence[Field]) -> bool:
+        """Whether a donor of these targets can suit one recipient and not another."""
+        has_edits = any(set(edit.fields) & set(targets) for edit in self.enforced(job).values())
+        return has_edits or (self.copies_values and any(self.bounds_vary(job, target) for target in targets))
+
+    def stale_rules(self, job: Job, target: Field) -> list[Expr]:
+        """The rules on a value that read the target's other periods, and miss what this step writes there."""
+        rules = [*self.enforced(job).values(), target.min, target.max, self.adjustment(job, target)]
+        return [rule for rule in rules if rule and any(lag.field is target for lag in rule.lags)]
+
+    def writes_fractions(self, job: Job, target: Field) -> bool:
+        limits = [] if self.copies_values else [target.rules.min, target.rules.max]
+        exprs = [self.adjustment(job, target), *(job.scope.expr(limit) for limit in limits if limit is not None)]
+        is_computed = self.is_numeric or self.scales_values
+        return is_computed or any(expr and expr.kind in ("float", "decimal") for expr in exprs)
+
+    def check(self, job: Job, findings: Findings) -> None:
+        super().check(job, findings)
+        for name in self.enforce if isinstance(self.enforce, list) else []:
+            if name not in job.spec.edits:
+                findings.add("enforce", f"there is no edit '{name}'. {suggest(name, job.spec.edits)}")
+        if self.enforce is True and not job.spec.edits:
+            findings.add("enforce", "the spec has no edits to enforce. Add `edits`, or drop this option.")
+        for target in self.targets(job):
+            with findings.at("adjust"):
+                if adjustment := self.adjustment(job, target):
+                    target.check_takes(adjustment)
+                job.warnings += [
+                    f"`{rule.text}` reads other periods of '{target.name}' as they stood when {self.method} began, "
+                    "so it does not hold within a run of gaps. Check it with an edit, in the failures table."
+                    for rule in self.stale_rules(job, target)
+                ]
+
+
+class Imputes(InClasses, Writes):
+    """A step that fills its targets from the records that have them."""
+
+    impute: Annotated[Listed[Target], pydantic.Field(min_length=1)]
+    donors: Condition | None = None
+    weighted: bool | None = None
+    use_imputed: bool = False
+
+    def is_weighted(self, job: Job) -> bool:
+        return self.weighted is not False
+
+    def weight(self, job: Job) -> str:
+        """The records' column that this step weighs them by."""
+        return "sample_weight" if self.is_weighted(job) else "factor"
+
+    @property
+    def donor_states(self) -> list[int]:
+        """The states in which a cell may donate or enter a fit."""
+        states = [State.GIVEN, State.DEDUCED, State.ADJUSTED, *([State.IMPUTED] if self.use_imputed else [])]
+        return [int(state) for state in states]
+
+    def donor_needs(self, job: Job) -> list[Expr]:
+        """What a donor must have, besides the targets."""
+        return self.recipient_needs(job)
+
+    def recipient_needs(self, job: Job) -> list[Expr]:
+        return []

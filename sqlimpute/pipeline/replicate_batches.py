@@ -1,0 +1,78 @@
+"""Replicates as copies of the records, so that steps which know nothing of replicates can be run again in each."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import cast
+
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.pipeline.history import StepRecord
+from sqlimpute.pipeline.method import Method, StepRun
+from sqlimpute.records.state import Records
+from sqlimpute.replicates.scheme import Scheme
+
+# Records times replicates in one batch. A cluster pays for each statement, more than for each row.
+_ROWS_AT_ONCE = 4_000_000
+_ROWS_AT_ONCE_ON_A_CLUSTER = 200_000_000
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some replicates, each with every copy of the full sample."""
+
+    # The state before the first step, under the replicates' weights.
+    records: Records
+    # One row per copy of `records`: copy_id, the original_id of its full-sample copy, `replicate` and `coefficient`.
+    # A copy_id is never an original's or another batch's, and does not depend on how the batches fall.
+    copies: Relation
+    # The replicates that it may hold. None in a script, where one batch holds all.
+    numbers: range | None
+
+    def holding(self, state: Records) -> Records:
+        """These replicates' weights, with the cells as a state of the full sample has them."""
+        if state.patch is None:
+            return self.records
+        fields = [field for field in state.job.scope.targets if field in state.patched]
+        patch = state.ws.view(
+            "patch", "pipeline/replicate_batches:patch", patch=state.patch, copies=self.copies, fields=fields
+        )
+        return replace(self.records, patch=patch, patched=state.patched)
+
+    def reweighted(self, history: Sequence[StepRecord]) -> Records:
+        """The final state when only the weighting steps are redone, and cells keep their full-sample values."""
+        weights = self.records.weights
+        for done in history:
+            step = cast(Method, done.step)
+            if step.reweights:
+                run = StepRun(done.name, step, replace(self.holding(done.before), weights=weights))
+                step.apply(run)
+                if weights and weights != self.records.weights:
+                    run.ws.drop(weights)
+                weights = run.records.weights
+        return replace(self.holding(history[-1].after), weights=weights) if history else self.records
+
+
+def batches(scheme: Scheme, records: Records) -> Iterator[Batch]:
+    """Every replicate, in batches of bounded size; always at least one. `records` is any state of the full sample.
+
+    A batch's `records.weights` is a table, which the caller may drop when it has stored what it needs.
+    """
+    ws = scheme.ws
+    start = Records.start(ws, records.job, records.staged)
+    for numbers in _ranges(scheme, start):
+        options = {"replicates": scheme.replicates, "originals": start.staged.copies, "numbers": numbers}
+        copies = ws.table("replicate_copies", "pipeline/replicate_batches:copies", **options)
+        yield Batch(replace(start, copies=copies, weights=ws.stored(scheme.weights(start, copies))), copies, numbers)
+
+
+def is_replicated(records: Records) -> bool:
+    """Whether these copies are replicates, and not the full sample."""
+    return records.copies not in (None, records.staged.copies)
+
+
+def _ranges(scheme: Scheme, start: Records) -> Sequence[range | None]:
+    ws = scheme.ws
+    if not ws.live:
+        return [None]
+    ((count, rows),) = ws.fetch("pipeline/replicate_batches:sizes", replicates=scheme.replicates, records=start.own)
+    size = max((_ROWS_AT_ONCE_ON_A_CLUSTER if ws.dialect.distributed else _ROWS_AT_ONCE) // max(rows, 1), 1)
+    return [range(first, first + size) for first in range(1, max(count, 1) + 1, size)]
