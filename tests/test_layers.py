@@ -6,9 +6,8 @@ from support import ROOT
 
 # From the bottom. A part may import only those before it.
 ORDER = """
-    version errors encodings columns templates spec engines compiler files records fitting replicates pipeline result
-    edits donors modelling chaining panel weighting estimation methods steps
-    names planning building publishing session running scripting allocation normal_tests diagnostics cli
+    version errors encodings spec compiler engines files binding records fitting replicates edits pipeline donors
+    outputs estimation methods steps execution analysis diagnostics cli
     __init__ __main__
 """
 

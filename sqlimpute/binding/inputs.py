@@ -11,13 +11,14 @@ from typing import Any
 
 from sqlglot import exp
 
-from sqlimpute.compiler.dialect import DIALECTS
 from sqlimpute.compiler.parsing import parse_query, parse_table
 from sqlimpute.compiler.templates import identifier, render
 from sqlimpute.compiler.types import Column
-from sqlimpute.compiler.workspace import LiveWorkspace, Relation, Workspace
+from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.engines.base import Engine
 from sqlimpute.engines.duckdb.adapter import DuckDB
+from sqlimpute.engines.registry import DIALECTS
+from sqlimpute.engines.workspace import LiveWorkspace
 from sqlimpute.errors import DataError, EngineError, SpecError, suggest
 from sqlimpute.files.opened import OpenedFile
 from sqlimpute.files.reading import is_file_name, read_file

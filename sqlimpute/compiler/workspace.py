@@ -9,16 +9,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from sqlimpute.compiler.dialect import DIALECTS, Dialect
+from sqlimpute.compiler.dialect import Dialect
 from sqlimpute.compiler.templates import render
-from sqlimpute.engines.base import Engine
-from sqlimpute.errors import DataError
 
 # The name by which a template reads a stage.
 Relation = str
 
 _STAGE_NAME = re.compile(r"(?<![\w.])_\d+_[a-z0-9_]+")
-_ROWS_IN_SQL = 200
 
 
 @dataclass(frozen=True)
@@ -152,63 +149,3 @@ class Workspace(ABC):
 
     @abstractmethod
     def _fetch(self, query: str) -> list[tuple[Any, ...]]: ...
-
-
-class LiveWorkspace(Workspace):
-    """Runs each stage on an engine, and owns the work tables."""
-
-    live = True
-
-    def __init__(self, engine: Engine) -> None:
-        super().__init__(DIALECTS[engine.dialect])
-        self.engine = engine
-        self._tables: list[Relation] = []
-
-    def reserve(self, name: str) -> Relation:
-        """The name for a work table that the caller is about to make."""
-        self._tables.append(self.engine.work_name(self._name(name)))
-        return self._tables[-1]
-
-    def values(self, name: str, types: Mapping[str, str], rows: Iterable[Sequence[Any]]) -> Relation:
-        rows = list(rows)
-        if len(rows) * len(types) <= _ROWS_IN_SQL:
-            return super().values(name, types, rows)
-        import pyarrow as pa
-
-        columns = [pa.array(column) for column in zip(*rows, strict=True)]
-        columns = [column.cast(pa.string()) if pa.types.is_null(column.type) else column for column in columns]
-        loaded = self.reserve(name)
-        self.engine.load(loaded, pa.table(columns, names=list(types)).to_reader())
-        return self.view(name, "compiler/basics:typed", relation=loaded, types=types)
-
-    def require(self, *checks: Check) -> None:
-        if failures := self._failures(checks):
-            raise DataError("\n".join(failures))
-
-    def drop(self, *relations: Relation) -> None:
-        for relation in relations:
-            if relation in self._tables:
-                self._tables.remove(relation)
-                self.engine.drop(relation)
-
-    @contextmanager
-    def scratch(self) -> Iterator[list[Relation]]:
-        kept = list(self._tables)
-        yield kept
-        self.drop(*set(self._tables).difference(kept))
-
-    def clear(self, keep: Iterable[Relation] = ()) -> None:
-        """Drops every work table but those to `keep`. It does not raise."""
-        kept = [table for table in keep if table in self._tables]
-        for table in reversed(self._tables):
-            if table not in kept:
-                self.engine.discard(table)
-        self._tables = kept
-
-    def _store(self, view: Relation) -> Relation:
-        table = self.reserve(view.split("_", 2)[2])
-        self.engine.create(table, self.statement(self._views[view]))
-        return table
-
-    def _fetch(self, query: str) -> list[tuple[Any, ...]]:
-        return self.engine.fetch(query)

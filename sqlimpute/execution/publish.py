@@ -4,11 +4,11 @@ import datetime
 from collections.abc import Iterable, Mapping
 
 from sqlimpute.binding.job import Job
-from sqlimpute.compiler.dialect import DIALECTS
 from sqlimpute.compiler.parsing import parse_table
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Workspace
 from sqlimpute.engines.base import Engine, TableName
+from sqlimpute.engines.registry import DIALECTS
 from sqlimpute.errors import EngineError, SpecError
 from sqlimpute.execution.execute import Built
 from sqlimpute.execution.name_checks import table_names

@@ -7,10 +7,12 @@ from typing import Any
 
 from sqlimpute.binding.inputs import Inputs
 from sqlimpute.binding.job import Job
-from sqlimpute.compiler.dialect import DIALECTS, Dialect
-from sqlimpute.compiler.workspace import LiveWorkspace, Relation
+from sqlimpute.compiler.dialect import Dialect
+from sqlimpute.compiler.workspace import Relation
 from sqlimpute.engines import connect
 from sqlimpute.engines.base import Engine
+from sqlimpute.engines.registry import DIALECTS
+from sqlimpute.engines.workspace import LiveWorkspace
 from sqlimpute.execution.bind import plan
 from sqlimpute.execution.publish import Destination
 from sqlimpute.outputs.result import Result

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Self
 
 from sqlimpute.compiler.templates import render
-from sqlimpute.compiler.workspace import LiveWorkspace
 from sqlimpute.engines.duckdb.adapter import DuckDB
+from sqlimpute.engines.workspace import LiveWorkspace
 from sqlimpute.errors import SpecError, suggest
 from sqlimpute.outputs.tables import Output
 from sqlimpute.spec.step import Step

@@ -10,8 +10,8 @@ import pytest
 from support import assert_close
 
 from sqlimpute.compiler.cumulative import running
-from sqlimpute.compiler.workspace import LiveWorkspace
 from sqlimpute.engines import connect
+from sqlimpute.engines.workspace import LiveWorkspace
 
 
 def check_totals(con, size, partition):

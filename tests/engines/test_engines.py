@@ -17,8 +17,8 @@ import sqlglot
 from support import NA, assert_close, query, records, run_on
 
 import sqlimpute
-from sqlimpute.compiler.workspace import LiveWorkspace
 from sqlimpute.engines import connect
+from sqlimpute.engines.workspace import LiveWorkspace
 
 MEAN = {"source": "survey", "key": "id", "steps": {"method": "mean", "impute": "y"}}
 FRAME = records(y=[1, NA, 4])

@@ -10,8 +10,8 @@ from support import NA, NHANES_DESIGN, assert_close, nhanes, query, records
 from surveys import DESIGN, JACKKNIFE, dropping_psus, least_squares, survey
 
 import sqlimpute
-from sqlimpute.compiler.dialect import DIALECTS
 from sqlimpute.compiler.templates import render
+from sqlimpute.engines.registry import DIALECTS
 
 HOT_DECK = {"method": "hot_deck", "impute": ["y", "z", "kind"], "by": "c"}
 POOLED = ["estimate", "variance", "df", "fmi", "lower", "upper"]

@@ -6,9 +6,9 @@ from scipy import stats
 from support import assert_close
 
 from sqlimpute.compiler.random import stream
-from sqlimpute.compiler.workspace import LiveWorkspace
 from sqlimpute.donors.score_match import Neighbours
 from sqlimpute.engines import connect
+from sqlimpute.engines.workspace import LiveWorkspace
 from sqlimpute.fitting.posterior import Draws, root
 from sqlimpute.fitting.truncation import normal_draws
 

@@ -6,8 +6,9 @@ from typing import Any
 
 from sqlimpute.binding.inputs import Inputs
 from sqlimpute.binding.job import Job
-from sqlimpute.compiler.dialect import DIALECTS, Dialect
+from sqlimpute.compiler.dialect import Dialect
 from sqlimpute.engines import connect
+from sqlimpute.engines.registry import DIALECTS
 from sqlimpute.errors import SpecError, suggest
 from sqlimpute.execution.bind import plan
 from sqlimpute.execution.execute import build

@@ -47,7 +47,7 @@ class Rolls(Writes):
 
 
 class Roll:
-    """What sql/methods/panel/recursion.sql needs in order to apply a step's bounds, rounding and edits at every gap of a run."""
+    """What the SQL needs in order to apply a step's bounds, rounding and edits at every gap of a run."""
 
     def __init__(self, writer: Writer) -> None:
         self.run, self.ws, self.job = writer.run, writer.run.ws, writer.run.job

@@ -8,9 +8,9 @@ import pytest
 from support import NA, assert_close, records
 
 import sqlimpute
-from sqlimpute.compiler.workspace import LiveWorkspace
 from sqlimpute.donors import grid
 from sqlimpute.donors import tied_recipients as crowds
+from sqlimpute.engines.workspace import LiveWorkspace
 
 STEP = {"method": "nearest", "impute": "y"}
 

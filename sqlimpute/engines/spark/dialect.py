@@ -1,0 +1,56 @@
+"""What Spark's SQL can do, and the rewrites that keep a query's meaning there."""
+
+from sqlglot import exp
+
+from sqlimpute.compiler.dialect import Dialect, Rewrite
+from sqlimpute.engines.rewrites import SHARED, call, cast, hex_digits, text
+
+
+def _cast(node: exp.Cast) -> exp.Expr:
+    digits = hex_digits(node)
+    if digits is None:
+        return node
+    return cast(call("conv", digits, exp.Literal.number(16), exp.Literal.number(10)), "bigint")
+
+
+def _division(node: exp.Div) -> exp.Expr:
+    node.set("this", cast(node.this, "double"))  # decimals would be divided to six places
+    return node
+
+
+def _log(node: exp.Log) -> exp.Expr:
+    return node if node.expression else call("log10", node.this)  # with no base, its own is the natural one
+
+
+def _epoch(node: exp.TimeToUnix) -> exp.Expr:
+    # Its own drops the fraction, and reads the clock in the session's time zone.
+    moments = [exp.cast(moment, "timestampntz") for moment in (text("1970-01-01"), node.this)]
+    elapsed = cast(call("timestampdiff", exp.var("MICROSECOND"), *moments), "double")
+    return exp.paren(exp.Div(this=elapsed, expression=exp.Literal.number(1_000_000)))
+
+
+def _bare_condition(node: exp.Where) -> exp.Expr:
+    # It reads `from t where (flag)` as a table called where, with a list of columns.
+    if isinstance(node.this.unnest(), exp.Column):
+        node.set("this", node.this.unnest())
+    return node
+
+
+def _any_numbering(node: exp.Window) -> exp.Expr:
+    # row_number() over () asks only for distinct numbers, which need no single partition.
+    if isinstance(node.this, exp.RowNumber) and not any(node.args.get(k) for k in ("order", "partition_by", "alias")):
+        return call("monotonically_increasing_id")
+    return node
+
+
+_REWRITES: dict[type[exp.Expr], Rewrite] = {
+    exp.Cast: _cast,
+    exp.Div: _division,
+    exp.Log: _log,
+    exp.TimeToUnix: _epoch,
+    exp.Where: _bare_condition,
+    exp.Window: _any_numbering,
+}
+
+
+DIALECT = Dialect("spark", distributed=True, inline="", rewrites=SHARED | _REWRITES)
