@@ -24,7 +24,7 @@ cast('0x' || substring(md5({{ text }}), 1, 15) as bigint)
 {%- endmacro %}
 
 {# A weight as a whole number of at most 10^9. Sums of these are exact, so every engine picks the same donor. #}
-{% macro ticks(weight, largest) -%}
+{% macro integer_weight(weight, largest) -%}
 greatest(cast(floor({{ weight }} / nullif({{ largest }}, 0) * 1000000000) as bigint), 1)
 {%- endmacro %}
 

@@ -1,4 +1,4 @@
-{# Each row of the input, with running sums and its number within its partition. #}
+{# Each row of the input, with cumulative sums and its number within its partition. #}
 {% macro window(partition, order) -%}
 over ({{ "partition by " if partition }}{{ partition | join(", ") }} order by {{ order | join(", ") }}
 {%- endmacro %}

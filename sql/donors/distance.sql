@@ -66,7 +66,7 @@ from (select *, rank() {{ window }} as first_{{ axis.name }}, cume_dist() {{ win
 join {{ sizes }} as sizes on {{ sql.same("sizes", "members", within) }}
 {% endmacro %}
 
-{# The same with no window over a whole class: `counts` has the running total of each distinct value's ties. #}
+{# The same with no window over a whole class: `counts` has the cumulative sum of each distinct value's ties. #}
 {% macro ranked_by_counts(values, counts, sizes, axes, within) %}
 select
     members.*

@@ -6,7 +6,7 @@ select
 {% for _ in order %}
     order_{{ loop.index }},
 {% endfor %}
-    {{ sql.ticks("members.weight", "classes.largest_weight") if weight else sql.ticks(1, 1) }} as ticks
+    {{ sql.integer_weight("members.weight", "classes.largest_weight") if weight else sql.integer_weight(1, 1) }} as integer_weight
 from (
     select {% for value in order %}{{ value }} as order_{{ loop.index }}, {% endfor %}class_id, row_id, {{ weight or 1 }} as weight
     from {{ members }} as members
@@ -14,18 +14,18 @@ from (
 join {{ classes }} as classes on classes.class_id = members.class_id
 {% endmacro %}
 
-{% macro stretches(summed, is_even) %}
-select class_id, row_id, ticks, cast({{ "place * ticks" if is_even else "line_end" }} as bigint) as line_end from {{ summed }}
+{% macro intervals(summed, is_even) %}
+select class_id, row_id, integer_weight, cast({{ "place * integer_weight" if is_even else "interval_end" }} as bigint) as interval_end from {{ summed }}
 {% endmacro %}
 
-{# One row per class. A bucket is 2 ^ bucket_bits long, which is three to six average stretches. #}
-{% macro lengths(stretches) %}
+{# One row per class. A bucket is 2 ^ bucket_bits long, which is three to six average intervals. #}
+{% macro totals(intervals) %}
 select
     class_id,
-    max(line_end) as line_length,
+    max(interval_end) as total_weight,
     count(*) as members,
-    cast(ceil(ln(3 * cast(max(line_end) as double) / count(*)) / ln(2.0)) as integer) as bucket_bits
-from {{ stretches }}
+    cast(ceil(ln(3 * cast(max(interval_end) as double) / count(*)) / ln(2.0)) as integer) as bucket_bits
+from {{ intervals }}
 group by class_id
 {% endmacro %}
 
@@ -35,46 +35,46 @@ select {{ sql.each(keep) }}class_id, row_id, {{ sql.uniform(stream) }} as share 
 
 {# One row per point, as a whole number along its line. #}
 {% macro placed(line, points) %}
-select points.*, bucket_bits, least(cast(floor(share * line_length) as bigint), line_length - 1) as point
+select points.*, bucket_bits, least(cast(floor(share * total_weight) as bigint), total_weight - 1) as point
 from {{ points }} as points
-join {{ line.lengths }} as lengths on lengths.class_id = points.class_id
+join {{ line.totals }} as totals on totals.class_id = points.class_id
 {% endmacro %}
 
-{# One row per point, where all stretches are equally long. #}
+{# One row per point, where all intervals are equally long. #}
 {% macro evenly_located(line, placed) %}
-select placed.*, stretches.row_id as donor_id
+select placed.*, intervals.row_id as donor_id
 from {{ placed }} as placed
-join {{ line.stretches }} as stretches
-    on stretches.class_id = placed.class_id and line_end = point - point % {{ sql.ticks(1, 1) }} + {{ sql.ticks(1, 1) }}
+join {{ line.intervals }} as intervals
+    on intervals.class_id = placed.class_id and interval_end = point - point % {{ sql.integer_weight(1, 1) }} + {{ sql.integer_weight(1, 1) }}
 {% endmacro %}
 
 {# One row per point. The line is cut into buckets of a few members each, which makes the join an equi-join.
-   Most stretches lie within one bucket, and need no series. #}
+   Most intervals lie within one bucket, and need no series. #}
 {% macro located(line, placed) %}
-{% set stretches %}
+{% set intervals %}
 (
         select
-            stretches.class_id,
+            intervals.class_id,
             row_id as donor_id,
-            line_end - ticks as line_start,
-            line_end,
-            (line_end - ticks) >> bucket_bits as first_bucket,
-            (line_end - 1) >> bucket_bits as last_bucket
-        from {{ line.stretches }} as stretches
-        join {{ line.lengths }} as lengths on lengths.class_id = stretches.class_id
-    ) as stretches
+            interval_end - integer_weight as interval_start,
+            interval_end,
+            (interval_end - integer_weight) >> bucket_bits as first_bucket,
+            (interval_end - 1) >> bucket_bits as last_bucket
+        from {{ line.intervals }} as intervals
+        join {{ line.totals }} as totals on totals.class_id = intervals.class_id
+    ) as intervals
 {%- endset %}
 with spans as (
-    select class_id, donor_id, line_start, line_end, last_bucket as bucket
-    from {{ stretches }}
+    select class_id, donor_id, interval_start, interval_end, last_bucket as bucket
+    from {{ intervals }}
     union all
-    select class_id, donor_id, line_start, line_end, unnest(generate_series(first_bucket, last_bucket - 1)) as bucket
-    from {{ stretches }}
+    select class_id, donor_id, interval_start, interval_end, unnest(generate_series(first_bucket, last_bucket - 1)) as bucket
+    from {{ intervals }}
     where first_bucket < last_bucket
 )
 
 select placed.*, spans.donor_id
 from {{ placed }} as placed
 join spans on spans.class_id = placed.class_id and spans.bucket = (placed.point >> placed.bucket_bits)
-where placed.point >= spans.line_start and placed.point < spans.line_end
+where placed.point >= spans.interval_start and placed.point < spans.interval_end
 {% endmacro %}

@@ -10,7 +10,7 @@ cast(floor(greatest(least({{ score }}, 1000000000), -1000000000) * 1000000000 + 
 select
     {{ sql.each(line.keep) }}donors.fit_id, row_id as donor_id, score, {{ point("score") }} as point
 {% if line.weighted %}
-    , {{ sql.ticks("weight", "largest_weight") }} as ticks
+    , {{ sql.integer_weight("weight", "largest_weight") }} as integer_weight
 from {{ donors }} as donors
 join (select fit_id, max(weight) as largest_weight from {{ donors }} group by fit_id) as fits on fits.fit_id = donors.fit_id
 {% else %}
@@ -49,7 +49,7 @@ where is_mark = 0
 select
     fit_id, point, min(place) as first_place, count(*) as tied
 {% if line.weighted %}
-    , cast(min(line_end - ticks) as bigint) as line_start, cast(sum(ticks) as bigint) as line_length
+    , cast(min(interval_end - integer_weight) as bigint) as interval_start, cast(sum(integer_weight) as bigint) as total_weight
 {% endif %}
 from {{ line.donors }}
 group by fit_id, point
@@ -74,22 +74,22 @@ left join (select * from {{ ties }} where tied > 1) as ties on ties.fit_id = don
 {% macro weighted_picks(line, windows, ties, first, second) %}
 with offered as (
     select
-        places.fit_id, row_id, key_hash, line_start, line_length,
-        sum(line_length // tied) over (partition by places.fit_id, row_id order by places.place rows unbounded preceding) as reach,
-        sum(line_length // tied) over (partition by places.fit_id, row_id) as whole,
-        line_length // tied as share
+        places.fit_id, row_id, key_hash, interval_start, total_weight,
+        sum(total_weight // tied) over (partition by places.fit_id, row_id order by places.place rows unbounded preceding) as reach,
+        sum(total_weight // tied) over (partition by places.fit_id, row_id) as whole,
+        total_weight // tied as share
     from (select fit_id, row_id, key_hash, unnest(generate_series(start, start + width - 1)) as place from {{ windows }}) as places
     join (
-        select donors.fit_id, donors.place, line_start, line_length, tied
+        select donors.fit_id, donors.place, interval_start, total_weight, tied
         from {{ line.donors }} as donors
         join {{ ties }} as ties on ties.fit_id = donors.fit_id and ties.point = donors.point
         {{ sql.once(line.ws) }}
     ) as tied_donors on tied_donors.fit_id = places.fit_id and tied_donors.place = places.place
 )
 
-select fit_id, cast(line_end as bigint) as point, 0 as side, 1 as is_mark, donor_id as row_id from {{ line.donors }}
+select fit_id, cast(interval_end as bigint) as point, 0 as side, 1 as is_mark, donor_id as row_id from {{ line.donors }}
 union all
-select fit_id, line_start + cast(floor({{ sql.uniform(second) }} * line_length) as bigint), 1, 0, row_id
+select fit_id, interval_start + cast(floor({{ sql.uniform(second) }} * total_weight) as bigint), 1, 0, row_id
 from offered
 where floor({{ sql.uniform(first) }} * whole) between reach - share and reach - 1
 {% endmacro %}

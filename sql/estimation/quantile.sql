@@ -1,6 +1,6 @@
 {% from "estimation/student.sql" import with_t %}
 
-{# The least `value` whose share of the weight reaches a level, allowing for the rounding in the running sum. #}
+{# The least `value` whose share of the weight reaches a level, allowing for the rounding in the cumulative sum. #}
 {% macro least_reaching(level) -%}
 min(case when reached >= least({{ level }}, 1) * whole * (1 - 1e-12) then value end)
 {%- endmacro %}

@@ -7,7 +7,7 @@ select variable, min(reason), count(*), count(distinct reason) from {{ audit }} 
 {% endmacro %}
 
 {# One row per imputed cell that does not apply. #}
-{% macro stranded(records, field, filled) %}
+{% macro skip_pattern_violations(records, field, filled) %}
 {% from "records/naming.sql" import record %}
 select {{ record(records.job.identity) }} as offender
 from {{ records.current }}

@@ -62,6 +62,15 @@ class Workspace(ABC):
         """A view's rows as a table. A table is returned as it is."""
         return self._store(relation) if relation in self._views else relation
 
+    def materialised(self, relation: Relation) -> Relation:
+        """The stage as a table, where that keeps the planner from reordering joins across it.
+
+        After a few joins a planner may expect one row, and join donors to recipients on their class alone, which is
+        quadratic. A cluster keeps the order of inner joins, and there a table would only cost a job. It does put off a
+        `not exists` until after them, so such a stage needs `stored` before a join that multiplies its rows.
+        """
+        return relation if self.dialect.distributed else self.stored(relation)
+
     def union(self, name: str, relations: Sequence[Relation]) -> Relation:
         """The rows of stages that have the same columns."""
         return relations[0] if len(relations) == 1 else self.view(name, "compiler/basics:union", relations=relations)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sqlimpute.binding.fields import Expr, Field
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.random import stream
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Check, Relation, Workspace
@@ -59,5 +59,7 @@ class Mechanism:
         drawn = ws.view("drawn", "diagnostics/amputation:drawn", candidates=candidates, streams=streams, rate=rate)
         if not self.by:
             return ws.table("hidden", "diagnostics/amputation:by_chance", drawn=drawn)
-        queued = running(ws, drawn, partition=["round_id", "class_id"], order=["priority", "row_id"], number="place")
+        queued = cumulative_sums(
+            ws, drawn, partition=["round_id", "class_id"], order=["priority", "row_id"], number="place"
+        )
         return ws.table("hidden", "diagnostics/amputation:by_quota", queued=queued)

@@ -92,7 +92,7 @@ def distribution(variable: str, rows: Sequence[Row]) -> Chart:
         for side, colour in (("reported", BLUE), ("imputed", ORANGE))
     ]
     x = _named_axis(labels, **({"tickangle": 45} if max(map(len, labels)) * len(labels) > 60 else {}))
-    # A histogram reads best with a few ticks at its bins' edges.
+    # A histogram reads best with a few integer_weight at its bins' edges.
     if edges := [(place - 0.5, row["lower"]) for place, row in enumerate(rows) if row["lower"] is not None]:
         edges = edges[:: 1 + len(edges) // 8]
         x = {"tickvals": [place for place, _ in edges], "ticktext": [f"{edge:,.12g}" for _, edge in edges]}
@@ -105,8 +105,8 @@ def distribution(variable: str, rows: Sequence[Row]) -> Chart:
 def donor_use(step: str, rows: Sequence[Row]) -> Chart:
     uses = [row["uses"] for row in rows]
     bars = {"type": "bar", "x": uses, "y": [row["donors"] for row in rows], "marker": {"color": BLUE}, "width": 0.8}
-    ticks = {"dtick": 1} if max(uses) <= 20 else {}
-    return Chart(f"Step {step}", _figure([bars], _title("Times used", **ticks), _title("Donors")))
+    integer_weight = {"dtick": 1} if max(uses) <= 20 else {}
+    return Chart(f"Step {step}", _figure([bars], _title("Times used", **integer_weight), _title("Donors")))
 
 
 def edit_failures(rows: Sequence[Row]) -> Chart:

@@ -13,7 +13,7 @@ from sqlimpute.diagnostics.amputation import AS_REPORTED, Mechanism, blanked, co
 from sqlimpute.diagnostics.common import MAX_COPIES, argument, check_count, has_mean, hideable, listed, unpublished
 from sqlimpute.errors import DataError, SpecError
 from sqlimpute.estimation.estimator import Estimator
-from sqlimpute.execution.bind import plan
+from sqlimpute.execution.bind import bind
 from sqlimpute.execution.session import Session, open_session
 from sqlimpute.outputs.result import Result
 from sqlimpute.outputs.tables import Output
@@ -114,7 +114,7 @@ def _plan_all(session: Session, documents: Mapping[str, Document]) -> dict[str, 
 
     for label in others:
         inputs.folder = documents[label].folder
-        jobs[label] = plan(documents[label], inputs, session.ws.dialect)
+        jobs[label] = bind(documents[label], inputs, session.ws.dialect)
         if origin(jobs[label]) != origin(session.job):
             raise SpecError(
                 f"{label} and {first} differ in their source, key or period. Compare specs that share them."

@@ -82,7 +82,7 @@ def init(
         area: a column of small areas, to be compared with the covariates as a predictor.
         folder: where the spec will lie, since a file's path in it starts from there.
     """
-    with open_session({"source": source}, con, tables, planner=_unplanned) as session:
+    with open_session({"source": source}, con, tables, binder=_unbound) as session:
         ws, job = session.ws, session.job
         given = {"key": key, "weight": weight, "impute": impute, "covariates": covariates, "area": area}
         named: dict[str, list[Field]] = {}
@@ -124,7 +124,7 @@ def init(
         return Written(session, outputs, draft.text)
 
 
-def _unplanned(document: Document, inputs: Inputs, dialect: Dialect) -> Job:
+def _unbound(document: Document, inputs: Inputs, dialect: Dialect) -> Job:
     """A job that knows only the source's columns."""
     if document.problems:
         raise document.refusal()

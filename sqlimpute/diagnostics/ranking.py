@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sqlimpute.binding.fields import Field
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.diagnostics.summaries import Summary
 from sqlimpute.errors import SpecError
@@ -56,7 +56,7 @@ def candidates(ws: Workspace, records: Relation, summaries: Sequence[Summary]) -
     cuts: dict[int, set[float]] = {field.position: set() for field in banded}
     if banded:
         counts = ws.table("counts", "diagnostics/ranking:value_counts", records=records, fields=banded)
-        summed = running(ws, counts, partition=["place"], order=["value"], counts={"so_far": "records"})
+        summed = cumulative_sums(ws, counts, partition=["place"], order=["value"], counts={"so_far": "records"})
         for position, *ends in ws.fetch("diagnostics/ranking:cuts", summed=summed, counts=counts, bands=_BANDS):
             cuts[position] = set(ends)
     return [Candidate(s, tuple(sorted(cuts.get(s.field.position, ())))) for s in summaries]

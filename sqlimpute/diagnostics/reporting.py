@@ -13,7 +13,7 @@ from sqlimpute.diagnostics.charts import Chart, Row, grouped
 from sqlimpute.diagnostics.common import Written, unpublished
 from sqlimpute.diagnostics.patterns import patterns_table
 from sqlimpute.errors import EngineError
-from sqlimpute.execution.execute import Built, build
+from sqlimpute.execution.execute import Execution, execute
 from sqlimpute.execution.session import open_session
 from sqlimpute.outputs.result import Result
 from sqlimpute.outputs.tables import Output
@@ -50,15 +50,15 @@ def report(spec: SpecLike, con: object = None, *, tables: Mapping[str, Any] | No
     ]
     with open_session(unpublished(document, estimates=estimates), con, tables) as session:
         ws, job = session.ws, session.job
-        built = build(ws, job)
-        own, estimated = _tables(built), {estimate.name: built.outputs[estimate.name] for estimate in estimates}
+        execution = execute(ws, job)
+        own, estimated = _tables(execution), {estimate.name: execution.outputs[estimate.name] for estimate in estimates}
         rows, estimate_rows = (_fetched(Result(ws, outputs)) for outputs in (own, estimated))
-        sections = [section for section in _sections(built, rows, estimate_rows) if section.charts]
+        sections = [section for section in _sections(execution, rows, estimate_rows) if section.charts]
         template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
         environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
         page = environment.from_string(template).render(
             title=Path(job.source.name).name if job.source.path else job.source.name,
-            records=ws.count(built.records.staged.base),
+            records=ws.count(execution.records.staged.base),
             spec=job.spec,
             summary=rows["summary"],
             warnings=ws.warnings,
@@ -82,30 +82,32 @@ def _fetched(result: Result) -> dict[str, list[Row]]:
     return {name: table._batches(_MOST_FETCHED).read_all().to_pylist() for name, table in result.items()}
 
 
-def _tables(built: Built) -> dict[str, Output]:
-    records, ws, job = built.records, built.records.ws, built.records.job
-    outputs = {name: built.outputs[name] for name in _AGGREGATES if name in built.outputs}
+def _tables(execution: Execution) -> dict[str, Output]:
+    records, ws, job = execution.records, execution.records.ws, execution.records.job
+    outputs = {name: execution.outputs[name] for name in _AGGREGATES if name in execution.outputs}
     if targets := job.scope.targets:
         outputs["patterns"] = patterns_table(ws, Records(ws, job, records.staged).current, targets)
         imputed = {name for (name,) in ws.fetch("diagnostics/aggregates:imputed", summary=outputs["summary"].relation)}
         if fields := [field for field in targets if field.name in imputed and field.kind != "other"]:
             outputs["distributions"] = distributions_table(records, fields)
-    if donor_use := donor_use_table(records, built.history):
+    if donor_use := donor_use_table(records, execution.history):
         outputs["donor_use"] = donor_use
-    steps = [done.name for done in built.history if done.step.method == "outliers"]
-    if steps and "models" in built.outputs:
-        models = built.outputs["models"]
+    steps = [done.name for done in execution.history if done.step.method == "outliers"]
+    if steps and "models" in execution.outputs:
+        models = execution.outputs["models"]
         bounds = ws.table("bounds", "diagnostics/aggregates:bounds", models=models.relation, steps=steps)
         outputs["outlier_bounds"] = Output(bounds, models.order)
     return outputs
 
 
-def _sections(built: Built, rows: Mapping[str, list[Row]], estimates: Mapping[str, list[Row]]) -> Iterator[_Section]:
+def _sections(
+    execution: Execution, rows: Mapping[str, list[Row]], estimates: Mapping[str, list[Row]]
+) -> Iterator[_Section]:
     def groups(table: str, *columns: str) -> list[tuple[Any, ...]]:
         found = grouped(rows.get(table, []), lambda row: tuple(row[column] for column in columns))
         return [(*key, group) for key, group in found.items()]
 
-    targets = [field.name for field in built.records.job.scope.targets]
+    targets = [field.name for field in execution.records.job.scope.targets]
     yield _Section(
         "Gaps",
         "Each row is a pattern in the source, with its number of records. Orange cells are missing.",

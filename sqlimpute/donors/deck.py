@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 from sqlimpute.binding.fields import Field
 from sqlimpute.binding.job import Job
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.random import Stream
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.donation import Donation, donate
-from sqlimpute.donors.eligibility import ATTEMPTS, Suitability, unserved
-from sqlimpute.donors.pps import Line
+from sqlimpute.donors.eligibility import ATTEMPTS, Eligibility, unserved
+from sqlimpute.donors.pps import CumulativeWeights
 from sqlimpute.pipeline.pool import Pool, Proposal
 from sqlimpute.pipeline.rao_shao import ClassRatio
 
@@ -23,7 +23,7 @@ class Deck:
     pool: Pool
     donors: Relation
     recipients: Relation
-    rule: Suitability | None
+    rule: Eligibility | None
     # If so, a donor also has the `times` that it was drawn.
     is_resampled: bool = False
     # The pairs that this level has made already.
@@ -36,18 +36,20 @@ class Deck:
         """SQL: a donor's weight in the draw."""
         return render("binding/cells:product", factors=[f"{table}.weight", *[f"{table}.times"] * self.is_resampled])
 
-    def line(self, order: Sequence[str] = ()) -> Line:
+    def line(self, order: Sequence[str] = ()) -> CumulativeWeights:
         pool = self.pool
         is_even = not (
             self.is_resampled or pool.records.weights or (pool.job.weight and pool.step.is_weighted(pool.job))
         )
-        return Line.of(pool.ws, self.donors, pool.classes.table, order, weight=None if is_even else self.weight())
+        return CumulativeWeights.of(
+            pool.ws, self.donors, pool.classes.table, order, weight=None if is_even else self.weight()
+        )
 
     def resampled(self) -> "Deck":
         """The approximate Bayesian bootstrap: as many equally likely draws as the class has donors (Rubin 1986)."""
         ws, options = self.pool.ws, {"pool": self.pool, "stream": self.stream("bootstrap")}
         picks = ws.view("picks", "donors/deck:picks", **options)
-        picks = ws.stored(running(ws, picks, partition=["class_id"], order=["row_id"], number="place"))
+        picks = ws.stored(cumulative_sums(ws, picks, partition=["class_id"], order=["row_id"], number="place"))
         donors = ws.view("resampled", "donors/deck:resampled", pool=self.pool, picks=picks)
         return replace(self, donors=donors, is_resampled=True)
 
@@ -117,7 +119,7 @@ class HotDeckFamily(Donation):
         return ClassRatio(value)
 
     def propose(self, pool: Pool) -> Proposal:
-        deck = Deck(pool, pool.donors, pool.recipients, Suitability.of(pool))
+        deck = Deck(pool, pool.donors, pool.recipients, Eligibility.of(pool))
         is_resampled = pool.job.spec.imputations > 1
         pairs = self.deal(deck.resampled() if is_resampled else deck)
         if is_resampled and (deck.rule or self.can_run_out):

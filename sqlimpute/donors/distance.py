@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sqlimpute.binding.fields import Expr
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.pipeline.pool import Pool
 
@@ -82,7 +82,7 @@ def _ranked(ws: Workspace, values: Relation, axes: Sequence[Axis], within: Seque
     if ws.dialect.distributed:
         options = {"values": ws.stored(values), "axes": axes, "within": within}
         counts = ws.view("counts", "donors/distance:counts", **options)
-        counts = running(ws, counts, partition=[*within, "axis"], order=["value"], counts={"so_far": "ties"})
+        counts = cumulative_sums(ws, counts, partition=[*within, "axis"], order=["value"], counts={"so_far": "ties"})
         return ws.view("moved", "donors/distance:ranked_by_counts", counts=counts, sizes=sizes, **options)
     for axis in axes:
         values = ws.view("moved", "donors/distance:ranked", values=values, axis=axis, sizes=sizes, within=within)

@@ -5,7 +5,6 @@ from typing import ClassVar
 
 from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.binding.job import Job
-from sqlimpute.compiler.fence import fenced
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.pipeline.imputation import Imputation
 from sqlimpute.pipeline.pool import Group, Pool, Proposal
@@ -39,7 +38,7 @@ def donate(
     Where donor_id is NULL, the values are `otherwise`: SQL over the alias `recipient`. With `scale`, they are
     multiplied by the recipient's over the donor's.
     """
-    options = {"pairs": fenced(pool.ws, pairs), "extras": extras, "otherwise": otherwise or {}, "scale": scale}
+    options = {"pairs": pool.ws.materialised(pairs), "extras": extras, "otherwise": otherwise or {}, "scale": scale}
     values = pool.ws.view("donated", "donors/donation:donated", pool=pool, **options)
     return Proposal(values, ["donor_id", "sample_weight", *extras])
 

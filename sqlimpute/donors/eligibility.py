@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from sqlglot import exp
 
 from sqlimpute.binding.fields import Expr
-from sqlimpute.compiler.fence import fenced
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.pipeline.pool import Pool
@@ -17,7 +16,7 @@ ATTEMPTS = ((1, 1), (2, 16), (17, 256))
 
 
 @dataclass(frozen=True)
-class Suitability:
+class Eligibility:
     pool: Pool
     # SQL over the aliases `recipient`, with the records' columns, and `donor`, with the traits.
     condition: str
@@ -25,7 +24,7 @@ class Suitability:
     traits: dict[str, str]
 
     @classmethod
-    def of(cls, pool: Pool, pair: Expr | None = None, scale: Expr | None = None) -> "Suitability | None":
+    def of(cls, pool: Pool, pair: Expr | None = None, scale: Expr | None = None) -> "Eligibility | None":
         """None where every donor suits every recipient."""
         conditions, traits = [], {"scale": scale.number} if scale else {}
 
@@ -35,7 +34,7 @@ class Suitability:
             traits[f"own_{column.name}"] = column.name
             return f"donor.own_{column.name}"
 
-        if pool.writer.is_choosy:
+        if pool.writer.has_recipient_constraints:
             places = list(enumerate(pool.fields, 1))
             traits |= {f"given_{position}": field.usable for position, field in places}
             gifts = {field: render("donors/donation:gift", position=place, scale=scale) for place, field in places}
@@ -53,7 +52,7 @@ class Suitability:
 
         A recipient is left out unless at `least` so many of its attempts' donors suit it.
         """
-        options = {"attempts": fenced(self.pool.ws, attempts), "recipients": recipients, "extras": extras}
+        options = {"attempts": self.pool.ws.materialised(attempts), "recipients": recipients, "extras": extras}
         return self.pool.ws.table("suited", "donors/eligibility:first", rule=self, least=least, **options)
 
 

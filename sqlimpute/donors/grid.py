@@ -10,10 +10,10 @@ tell apart. Merging them keeps heavy ties linear.
 from collections.abc import Sequence
 from functools import cached_property
 
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.distance import Space
-from sqlimpute.donors.eligibility import Suitability
+from sqlimpute.donors.eligibility import Eligibility
 
 # So few pairs of recipient and site cost less to compare than another round does.
 FEW_PAIRS = 100_000
@@ -36,7 +36,7 @@ class Grid:
         self,
         space: Space,
         recipients: Relation,
-        rule: Suitability | None = None,
+        rule: Eligibility | None = None,
         donors: Relation | None = None,
         apart: Sequence[str] = (),
     ) -> None:
@@ -95,4 +95,6 @@ class Grid:
         `order` is SQL over a donor's columns.
         """
         rows = self.ws.view("members", "donors/grid:members", grid=self, order=order, least=2)
-        return running(self.ws, rows, partition=[self.owner, "site_id"], order=["turn", "donor_id"], number="place")
+        return cumulative_sums(
+            self.ws, rows, partition=[self.owner, "site_id"], order=["turn", "donor_id"], number="place"
+        )

@@ -2,11 +2,10 @@
 
 import itertools
 
-from sqlimpute.compiler.cumulative import running
-from sqlimpute.compiler.fence import fenced
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.distance import Space
-from sqlimpute.donors.eligibility import ATTEMPTS, Suitability, unserved
+from sqlimpute.donors.eligibility import ATTEMPTS, Eligibility, unserved
 from sqlimpute.donors.grid import LAST_LEVEL, Grid
 
 # From this level on, a radius may take in much of a class, all of which Spark would send to the seeker's one task.
@@ -14,7 +13,7 @@ from sqlimpute.donors.grid import LAST_LEVEL, Grid
 _WIDE_LEVEL = 4
 
 
-def closest(space: Space, rule: Suitability | None, neighbors: int) -> Relation:
+def closest(space: Space, rule: Eligibility | None, neighbors: int) -> Relation:
     """class_id, row_id, donor_id and distance: a random one of the `neighbors` nearest donors that suit."""
     pool, ws = space.pool, space.pool.ws
     waiting, found = pool.recipients, []
@@ -43,7 +42,7 @@ class Ties:
         near = self._along_line(neighbors) if is_line else self._in_rounds(neighbors)
         options = {"near": near, "neighbors": neighbors, "stream": self.pool.stream("neighbor")}
         self.stored = self.ws.table("tied", "donors/nearest:tied", grid=grid, **options)
-        self.members = fenced(self.ws, grid.members()) if grid.largest_site > 1 else None
+        self.members = self.ws.materialised(grid.members()) if grid.largest_site > 1 else None
 
     def draw(self, recipients: Relation, *keep: str) -> Relation:
         options = {"tied": self.stored, "members": self.members, "stream": self.pool.stream("tie", *keep)}
@@ -84,5 +83,5 @@ class Ties:
         grid, ws = self.grid, self.ws
         rows = ws.view("line", "donors/nearest:line", grid=grid)
         order = [grid.axes[0].name, "is_site", "row_id"]
-        line = ws.stored(running(ws, rows, partition=["search_id"], order=order, counts={"place": "is_site"}))
+        line = ws.stored(cumulative_sums(ws, rows, partition=["search_id"], order=order, counts={"place": "is_site"}))
         return ws.table("near", "donors/nearest:beside", grid=grid, line=line, neighbors=neighbors)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.random import Stream
 from sqlimpute.compiler.workspace import Relation, Workspace
 
@@ -17,8 +17,10 @@ class Neighbours:
     def __init__(self, ws: Workspace, donors: Relation, keep: Sequence[str] = (), *, weighted: bool = False) -> None:
         self.ws, self.keep, self.weighted = ws, list(keep), weighted
         rows = ws.view("scored", "donors/score_match:scored", donors=donors, line=self)
-        counts = {"line_end": "ticks"} if weighted else {}
-        numbered = running(ws, rows, partition=["fit_id"], order=["point", "donor_id"], counts=counts, number="place")
+        counts = {"interval_end": "integer_weight"} if weighted else {}
+        numbered = cumulative_sums(
+            ws, rows, partition=["fit_id"], order=["point", "donor_id"], counts=counts, number="place"
+        )
         # fit_id, donor_id, score, its rounded `point`, its `place` from 1, and the kept columns.
         self.donors = ws.stored(numbered)
 
@@ -53,4 +55,4 @@ class Neighbours:
 
     def _count(self, merged: Relation) -> Relation:
         order = ["point", "side", "row_id"]
-        return running(self.ws, merged, partition=["fit_id"], order=order, counts={"passed": "is_mark"})
+        return cumulative_sums(self.ws, merged, partition=["fit_id"], order=order, counts={"passed": "is_mark"})

@@ -1,4 +1,4 @@
-"""Rationing where many recipients lie at one point, and would otherwise displace each other one round at a time.
+"""UsageLimits where many recipients lie at one point, and would otherwise displace each other one round at a time.
 
 A crowd is the recipients of one search at one point. They all rank the donors' turns alike, so they share one list of
 seats, cheapest first, and the k-th of them takes the k-th open seat. Each round closes the seats that earlier keys have
@@ -6,8 +6,7 @@ used up when the crowd comes to them, and opens the others. The first recipient 
 two rounds, and a round that changes nothing is the one-by-one result. Only rivalry between crowds takes rounds.
 """
 
-from sqlimpute.compiler.cumulative import running
-from sqlimpute.compiler.fence import fenced
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.grid import LAST_LEVEL, Grid
 from sqlimpute.donors.nearest import Ties
@@ -42,7 +41,9 @@ class Crowds:
         grid, ws = self.grid, self.ws
         crowds = ws.table("crowds", "donors/tied_recipients:start", grid=grid, points=self.points, depth=_DEPTH)
         members = ws.view("members", "donors/tied_recipients:members", grid=grid, crowds=crowds)
-        members = ws.stored(running(ws, members, partition=["class_id", "crowd_id"], order=["row_id"], number="place"))
+        members = ws.stored(
+            cumulative_sums(ws, members, partition=["class_id", "crowd_id"], order=["row_id"], number="place")
+        )
         seats: Relation | None = None
         changed = short = True
         while changed or short:
@@ -52,10 +53,14 @@ class Crowds:
                 stale.append(seats)
             assert seats
             order = ["tier", "finish", "site_id", "lap", "seat"]
-            listed = running(ws, seats, partition=["class_id", "crowd_id"], order=order, counts={"opened": "is_open"})
+            listed = cumulative_sums(
+                ws, seats, partition=["class_id", "crowd_id"], order=order, counts={"opened": "is_open"}
+            )
             visits = ws.view("visits", "donors/tied_recipients:visits", listed=listed, members=members)
             order = ["row_id", "takes", "lap", "seat"]
-            counted = running(ws, visits, partition=["class_id", "site_id"], order=order, counts={"takers": "takes"})
+            counted = cumulative_sums(
+                ws, visits, partition=["class_id", "site_id"], order=order, counts={"takers": "takes"}
+            )
             seats = ws.table("seats", "donors/tied_recipients:judged", counted=counted)
             options = {"crowds": crowds, "seats": seats, "factor": _DEPTH, "last": LAST_LEVEL}
             crowds = ws.table("crowds", "donors/tied_recipients:grown", grid=grid, **options)
@@ -66,13 +71,15 @@ class Crowds:
     def _widened(self, crowds: Relation, seats: Relation | None) -> Relation:
         """The seats, with the lists of the short crowds drawn up anew."""
         grid, ws = self.grid, self.ws
-        short = fenced(ws, ws.view("short", "donors/tied_recipients:short", grid=grid, crowds=crowds, last=LAST_LEVEL))
+        short = ws.materialised(
+            ws.view("short", "donors/tied_recipients:short", grid=grid, crowds=crowds, last=LAST_LEVEL)
+        )
         options = {"near": grid.within(short), "short": short, "stream": grid.space.pool.stream("tie")}
         laps = ws.view("laps", "donors/tied_recipients:laps", limits=self, **options)
         crowd = ["class_id", "crowd_id"]
-        laps = ws.stored(running(ws, laps, partition=crowd, order=["cost", "site_id", "lap"], number="place"))
+        laps = ws.stored(cumulative_sums(ws, laps, partition=crowd, order=["cost", "site_id", "lap"], number="place"))
         steps = ws.view("steps", "donors/tied_recipients:steps", laps=laps)
-        tiers = running(ws, steps, partition=crowd, order=["place"], counts={"tier": "is_dearer"})
+        tiers = cumulative_sums(ws, steps, partition=crowd, order=["place"], counts={"tier": "is_dearer"})
         wider = ws.table("seats", "donors/tied_recipients:widened", tiers=tiers, seats=seats, short=short)
         ws.drop(laps)
         return wider

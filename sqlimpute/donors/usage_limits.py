@@ -10,13 +10,12 @@ that is still open is as good as any.
 
 from dataclasses import dataclass
 
-from sqlimpute.compiler.cumulative import running
-from sqlimpute.compiler.fence import fenced
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.distance import Space
 from sqlimpute.donors.donation import earlier_uses
-from sqlimpute.donors.eligibility import Suitability
+from sqlimpute.donors.eligibility import Eligibility
 from sqlimpute.donors.grid import LAST_LEVEL, Grid
 from sqlimpute.donors.nearest import Ties
 from sqlimpute.donors.tied_recipients import Crowds
@@ -28,12 +27,12 @@ _MANY_TIED = 64
 
 
 @dataclass(frozen=True)
-class Rationing:
+class UsageLimits:
     max_uses: int | None
     penalty: float
     neighbors: int
 
-    def serve(self, space: Space, rule: Suitability | None) -> Relation:
+    def serve(self, space: Space, rule: Eligibility | None) -> Relation:
         """class_id, row_id, donor_id and distance."""
         pool, ws = space.pool, space.pool.ws
         donors = ws.table("donors", "donors/usage_limits:donors", space=space, limits=self, uses=earlier_uses(pool))
@@ -41,7 +40,7 @@ class Rationing:
         if self.max_uses and not rule:
             # Those who come after the last use would compare themselves with every donor, in vain.
             keys = ws.view("queue", "donors/usage_limits:queue", points=space.points)
-            queue = running(ws, keys, partition=["class_id"], order=["row_id"], number="place")
+            queue = cumulative_sums(ws, keys, partition=["class_id"], order=["row_id"], number="place")
             recipients = ws.view(
                 "early", "donors/usage_limits:early", pool=pool, queue=queue, donors=donors, limits=self
             )
@@ -58,14 +57,14 @@ class Rationing:
         crowds = None if rule or self.neighbors > 1 else Crowds(grid, self.max_uses, self.penalty)
         choices = crowds.settle() if crowds and crowds.save_rounds(ties) else self._settle(grid, ties)
         order = render("macros:uniform", stream=pool.stream("turns"))
-        members = fenced(ws, grid.members(order)) if grid.largest_site > 1 else None
+        members = ws.materialised(grid.members(order)) if grid.largest_site > 1 else None
         return ws.view("pairs", "donors/usage_limits:pairs", grid=grid, choices=choices, members=members)
 
     def _settle(self, grid: Grid, ties: Ties | None) -> Relation:
         ws, pool = grid.ws, grid.space.pool
         crowded = ties and ties.asking(grid.seekers, _MANY_TIED)
         levels = {"level": LAST_LEVEL if grid.are_few(grid.pair_count * 10) else 1, "lowest": min(_SAMPLES)}
-        choices = fenced(ws, ws.view("choices", "donors/usage_limits:start", grid=grid, crowded=crowded, **levels))
+        choices = ws.materialised(ws.view("choices", "donors/usage_limits:start", grid=grid, crowded=crowded, **levels))
         rules = {"grid": grid, "limits": self, "neighbor": pool.stream("neighbor"), "tie": pool.stream("tie")}
         options: Relation | None = None
         sampling = ws.count(crowded) if crowded else 0
@@ -79,7 +78,7 @@ class Rationing:
                 )
                 ws.drop(*stale)
             marked = ws.view("marked", "donors/usage_limits:marked", options=options, choices=choices)
-            counted = running(
+            counted = cumulative_sums(
                 ws, marked, partition=["class_id", "site_id"], order=["row_id"], counts={"takers": "takes"}
             )
             offers = ws.table("offers", "donors/usage_limits:offers", counted=counted, limits=self)
@@ -98,10 +97,10 @@ class Rationing:
         def short(low: int, high: int) -> Relation:
             return ws.view("short", "donors/usage_limits:short", grid=grid, choices=choices, low=low, high=high)
 
-        met = grid.within(fenced(ws, short(0, LAST_LEVEL)))
+        met = grid.within(ws.materialised(short(0, LAST_LEVEL)))
         if ties is None:
             return met
         draws = [ties.attempts(short(level, level), 1, size * self.neighbors) for level, size in _SAMPLES.items()]
         homes = ws.view("homes", "donors/grid:members", grid=grid, order="0", least=1)
-        options = {"draws": fenced(ws, ws.union("draws", draws)), "homes": fenced(ws, homes)}
+        options = {"draws": ws.materialised(ws.union("draws", draws)), "homes": ws.materialised(homes)}
         return ws.union("met", [met, ws.view("sampled", "donors/usage_limits:sampled", grid=grid, **options)])

@@ -2,19 +2,18 @@
 
 from dataclasses import dataclass
 
-from sqlimpute.compiler.cumulative import running
-from sqlimpute.compiler.fence import fenced
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.deck import Deck
 from sqlimpute.donors.donation import earlier_uses
-from sqlimpute.donors.eligibility import Suitability
+from sqlimpute.donors.eligibility import Eligibility
 
 # Shuffling again goes on while it serves at least this share of those who wait.
 _WORTH_SHUFFLING = 0.05
 
 
 @dataclass(frozen=True)
-class Turns:
+class WithoutReplacement:
     replace: bool
     max_uses: int | None
 
@@ -38,11 +37,13 @@ class Turns:
         options = {"deck": deck, "limits": self, "offered": self._offered(deck), "stream": deck.stream("donors")}
         turns = ws.view("turns", "donors/without_replacement:turns", **options)
         queue = ws.view("queue", "donors/without_replacement:queue", recipients=deck.recipients, stream=deck.stream())
-        turns = running(ws, turns, partition=by_class, order=["due", "donor_id"], number="place")
-        queue = running(ws, queue, partition=by_class, order=["draw", "row_id"], number="place")
-        return ws.view("pairs", "donors/without_replacement:pairs", turns=fenced(ws, turns), queue=fenced(ws, queue))
+        turns = cumulative_sums(ws, turns, partition=by_class, order=["due", "donor_id"], number="place")
+        queue = cumulative_sums(ws, queue, partition=by_class, order=["draw", "row_id"], number="place")
+        return ws.view(
+            "pairs", "donors/without_replacement:pairs", turns=ws.materialised(turns), queue=ws.materialised(queue)
+        )
 
-    def _suited(self, deck: Deck, rule: Suitability) -> Relation:
+    def _suited(self, deck: Deck, rule: Eligibility) -> Relation:
         attempts = deck.pool.ws.view("attempts", "donors/without_replacement:attempts", pairs=self._shuffled(deck))
         return rule.first(attempts, deck.recipients)
 
@@ -52,7 +53,7 @@ class Turns:
         asks = ws.table(
             "asks", "donors/without_replacement:asks", stream=deck.stream(), queue=deck.stream("queue"), **options
         )
-        placed = running(ws, asks, partition=["class_id", "donor_id"], order=["draw", "row_id"], number="place")
+        placed = cumulative_sums(ws, asks, partition=["class_id", "donor_id"], order=["draw", "row_id"], number="place")
         return ws.table("granted", "donors/without_replacement:granted", asks=asks, placed=placed, **options)
 
     def _offered(self, deck: Deck) -> Relation:

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from sqlimpute.binding.fields import Field
-from sqlimpute.compiler.fence import fenced
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.edits.conditions import NOISE, TOLERANCE
 from sqlimpute.edits.deduction import Bound, Deduction
 from sqlimpute.edits.formulas import Value
 from sqlimpute.edits.screening import Screening, as_doubles, sum_columns, variables_of
-from sqlimpute.edits.variables import Variable
+from sqlimpute.edits.variables import EditVariable
 
 
 @dataclass(frozen=True)
@@ -40,10 +39,10 @@ def pin(screening: Screening, groups: Relation, deductions: Mapping[int, Deducti
     return Pinned([variable.field for variable in (*discrete, *continuous)], values)
 
 
-def _discrete_values(ws: Workspace, variables: Sequence[Variable], deductions: Mapping[int, Deduction]) -> Relation:
+def _discrete_values(ws: Workspace, variables: Sequence[EditVariable], deductions: Mapping[int, Deduction]) -> Relation:
     """One row per group that can pass."""
 
-    def cell(variable: Variable, value: Value | None) -> object:
+    def cell(variable: EditVariable, value: Value | None) -> object:
         return (int(value) if variable.is_whole else float(value)) if isinstance(value, Fraction) else value
 
     types = {"group_id": "integer"} | {variable.field.proposed: variable.field.type for variable in variables}
@@ -80,4 +79,4 @@ def _continuous_values(screening: Screening, groups: Relation, deductions: Mappi
     )
     options = {"has_choices": len(rows) > len(numbers), "tolerance": TOLERANCE, "noise": NOISE}
     # Without the fence, DuckDB computes each long sum again for every place that reads it.
-    return ws.view("pinned", "edits/pinning:pinned", points=fenced(ws, points), **options)
+    return ws.view("pinned", "edits/pinning:pinned", points=ws.materialised(points), **options)

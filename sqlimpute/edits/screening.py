@@ -9,7 +9,7 @@ from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.edits.clauses import BELOW, NEVER, Atom, Clause, mask_of, members
 from sqlimpute.edits.conditions import TOLERANCE
 from sqlimpute.edits.system import EditSystem
-from sqlimpute.edits.variables import Variable
+from sqlimpute.edits.variables import EditVariable
 from sqlimpute.records.state import FILLED, Records
 
 # A set of flags travels as bigints of this many bits.
@@ -17,7 +17,7 @@ _WORD = 60
 _OUTSIDE = 3  # a literal's relation, after those of atoms
 
 # A fact about a record: that a variable is "missing", "skipped" or "filled", or that the edit of some name "failed".
-_Flag = tuple[str, Variable | str]
+_Flag = tuple[str, EditVariable | str]
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Screening:
         self.groups, rows = self._grouped(self.records, _word_names(len(flags)))
         self.patterns = [_pattern([flags[place] for place in _raised(row)]) for row in rows]
 
-    def lacking(self, variable: Variable) -> Relation:
+    def lacking(self, variable: EditVariable) -> Relation:
         """row_id and copy_id of the records in which the variable is missing."""
         word, bit = divmod(variable.number, _WORD)  # those flags come first
         return self.ws.view("lacking", "edits/screening:flagged", records=self.records, word=word, bit=bit)
@@ -140,7 +140,7 @@ def as_digits(mask: int, length: int) -> str:
 
 
 def _pattern(raised: Sequence[_Flag]) -> Pattern:
-    cells = [(kind, subject) for kind, subject in raised if isinstance(subject, Variable)]
+    cells = [(kind, subject) for kind, subject in raised if isinstance(subject, EditVariable)]
     missing, skipped, filled = (
         mask_of(variable.number for kind, variable in cells if kind == wanted)
         for wanted in ("missing", "skipped", "filled")

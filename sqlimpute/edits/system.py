@@ -11,14 +11,14 @@ from sqlimpute.binding.job import Job
 from sqlimpute.edits.clauses import AT_MOST, NEVER, Atom, Clause, TooComplex, any_of, either
 from sqlimpute.edits.conditions import edit_rule
 from sqlimpute.edits.formulas import Formula, Junction, OneOf, Reader, Unreadable, Value, comparison, leaves, negated
-from sqlimpute.edits.variables import Variable
+from sqlimpute.edits.variables import EditVariable
 
 MAX_CLAUSES_PER_EDIT = 256
 
 
 @dataclass(frozen=True)
 class EditSystem:
-    variables: list[Variable]
+    variables: list[EditVariable]
     edits: dict[str, list[Clause]]
     # Why each of the remaining edits cannot be put in this form.
     refused: dict[str, str]
@@ -53,12 +53,12 @@ def read_system(job: Job, names: Iterable[str]) -> EditSystem:
     return EditSystem(variables, edits, refused)
 
 
-def _variables(rules: Iterable[Expr]) -> list[Variable]:
+def _variables(rules: Iterable[Expr]) -> list[EditVariable]:
     fields: dict[str, Field] = {}
     for rule in rules:
         fields |= {field.id: field for field in rule.fields} | {lag.id: lag.field for lag in rule.lags if lag.field}
     order = sorted(fields, key=lambda column: (fields[column].name, column != fields[column].id, column))
-    return [Variable(number, column, fields[column]) for number, column in enumerate(order)]
+    return [EditVariable(number, column, fields[column]) for number, column in enumerate(order)]
 
 
 def _spelled(rule: Expr, error: Unreadable) -> str:
@@ -72,7 +72,7 @@ def _spelled(rule: Expr, error: Unreadable) -> str:
     return text
 
 
-def _points(variables: Sequence[Variable], formulas: Iterable[Formula]) -> dict[int, tuple[Value, ...]]:
+def _points(variables: Sequence[EditVariable], formulas: Iterable[Formula]) -> dict[int, tuple[Value, ...]]:
     """The constants that each discrete variable is compared with."""
     points: dict[int, set[Value]] = {own.number: {False, True} for own in variables if own.field.kind == "boolean"}
     continuous = set()
@@ -86,7 +86,7 @@ def _points(variables: Sequence[Variable], formulas: Iterable[Formula]) -> dict[
     return {variable: tuple(sorted(values)) for variable, values in points.items() if variable not in continuous}
 
 
-def _clauses(formula: Formula, variables: Sequence[Variable]) -> list[Clause]:
+def _clauses(formula: Formula, variables: Sequence[EditVariable]) -> list[Clause]:
     if isinstance(formula, bool):
         return [] if formula else [NEVER]
     if isinstance(formula, Junction):

@@ -16,7 +16,7 @@ from sqlimpute.edits.formulas import OneOf, Value
 
 
 @dataclass(frozen=True)
-class Variable:
+class EditVariable:
     number: int
     # Its column in the records: the field's own, or that of one of its lags.
     id: str

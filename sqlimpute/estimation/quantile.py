@@ -1,7 +1,7 @@
 """Quantiles. The variance is taken of the share at or below the quantile, which is smooth where the quantile is not."""
 
 from sqlimpute.binding.fields import Expr
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.estimation.overflow import check_values
 from sqlimpute.estimation.sample import Sample
@@ -26,7 +26,9 @@ class _ShareBelow(Totals):
     def __init__(self, sample: Sample, value: Expr, share: float) -> None:
         ws = sample.ws
         values = ws.view("values", "estimation/quantile:values", rows=sample.rows, value=value)
-        summed = running(ws, values, partition=["domain_id", "copy_id"], order=["value"], sums={"reached": "weight"})
+        summed = cumulative_sums(
+            ws, values, partition=["domain_id", "copy_id"], order=["value"], sums={"reached": "weight"}
+        )
         distribution = ws.stored(summed)
         # Stored, so that Spark broadcasts it and does not send a whole domain to one task.
         wholes = ws.table("wholes", "estimation/quantile:wholes", distribution=distribution)

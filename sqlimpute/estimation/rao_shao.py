@@ -41,7 +41,7 @@ def shifts(
         step = cast(Method, done.step)
         for served in done.served if step.moves else []:
             for moving in _moving(sample, statistic, done, served):
-                if movement := step.movement(done, moving.served, moving.value, replication.scheme_at(done)):
+                if movement := step.rao_shao_adjustment(done, moving.served, moving.value, replication.scheme_at(done)):
                     options = {"cells": served.cells, "fields": moving.fields, "slopes": moving.slopes}
                     rows = {"rows": sample.rows, "terms": movement.terms}
                     exposed = ws.table(

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
-from sqlimpute.execution.execute import Announce, build
+from sqlimpute.execution.execute import Announce, execute
 from sqlimpute.execution.publish import run_table
 from sqlimpute.execution.session import Session, open_session
 from sqlimpute.outputs.result import Result
@@ -27,11 +27,11 @@ def run(spec: SpecLike, con: object = None, *, tables: Mapping[str, Any] | None 
 
 
 def run_in(session: Session, announce: Announce = log.info) -> Result:
-    built = build(session.ws, session.job, announce)
-    outputs = built.outputs
+    execution = execute(session.ws, session.job, announce)
+    outputs = execution.outputs
     if session.destination:
         announce("Publishing")
-        outputs = session.destination.publish(session.ws, outputs | {"run": run_table(session.ws, built)})
+        outputs = session.destination.publish(session.ws, outputs | {"run": run_table(session.ws, execution)})
     for warning in session.ws.warnings:
         log.warning("%s", warning)
     return session.result(outputs)

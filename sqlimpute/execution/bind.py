@@ -18,7 +18,7 @@ from sqlimpute.spec.base import ConditionText, NameText, NumberText, references
 from sqlimpute.spec.loading import Document
 
 
-def plan(document: Document, inputs: Inputs, dialect: Dialect) -> Job:
+def bind(document: Document, inputs: Inputs, dialect: Dialect) -> Job:
     spec, findings = document.spec, Findings()
     source = None
     with findings.at("source"):

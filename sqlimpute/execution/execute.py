@@ -10,7 +10,7 @@ from sqlimpute.binding.job import Job
 from sqlimpute.compiler.workspace import Workspace
 from sqlimpute.errors import DataError, EngineError, is_overflow
 from sqlimpute.estimation.estimator import Estimator
-from sqlimpute.outputs.checks import unfinished_targets, warn_of_gaps, warn_of_stranded_cells
+from sqlimpute.outputs.checks import unfinished_targets, warn_of_gaps, warn_of_skip_pattern_violations
 from sqlimpute.outputs.failures import edit_tables
 from sqlimpute.outputs.limits import require_limits
 from sqlimpute.outputs.replicate_weights import replicate_tables
@@ -31,13 +31,13 @@ Announce = Callable[[str], None]
 
 
 @dataclass(frozen=True)
-class Built:
+class Execution:
     records: Records
     history: list[StepRecord]
     outputs: dict[str, Output]
 
 
-def build(ws: Workspace, job: Job, announce: Announce = log.info) -> Built:
+def execute(ws: Workspace, job: Job, announce: Announce = log.info) -> Execution:
     """`announce` is told of each phase as it starts. There are `phases(job)` of them."""
     for warning in job.warnings:
         ws.warn(warning)
@@ -53,7 +53,7 @@ def build(ws: Workspace, job: Job, announce: Announce = log.info) -> Built:
     summary = summary_table(records, history)
     unfinished = unfinished_targets(records, summary)
     outputs = {"data": data, "audit": audit_table(records, history, unfinished), "summary": summary}
-    warn_of_stranded_cells(records, history)
+    warn_of_skip_pattern_violations(records, history)
     if job.edits:
         outputs |= edit_tables(records, history)
     if models := models_table(records, history):
@@ -71,7 +71,7 @@ def build(ws: Workspace, job: Job, announce: Announce = log.info) -> Built:
     for estimate in job.spec.estimates:
         announce(f"Estimate {estimate.name}")
         outputs |= estimator.tables(estimate)
-    return Built(records, history, outputs)
+    return Execution(records, history, outputs)
 
 
 def phases(job: Job) -> int:

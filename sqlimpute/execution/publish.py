@@ -10,7 +10,7 @@ from sqlimpute.compiler.workspace import Workspace
 from sqlimpute.engines.base import Engine, TableName
 from sqlimpute.engines.registry import DIALECTS
 from sqlimpute.errors import EngineError, SpecError
-from sqlimpute.execution.execute import Built
+from sqlimpute.execution.execute import Execution
 from sqlimpute.execution.name_checks import table_names
 from sqlimpute.outputs.tables import Output
 from sqlimpute.version import __version__
@@ -24,9 +24,9 @@ def marker(prefix: TableName) -> str:
     return f"Published by sqlimpute as {prefix.table}"
 
 
-def run_table(ws: Workspace, built: Built) -> Output:
+def run_table(ws: Workspace, execution: Execution) -> Output:
     """What was run, and how long each step took. A script has no clock."""
-    job, now = built.records.job, datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+    job, now = execution.records.job, datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
     facts = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
@@ -35,9 +35,9 @@ def run_table(ws: Workspace, built: Built) -> Output:
         "engine": ws.dialect.name,
         "finished_at": now if ws.live else None,
     }
-    steps = [(done.name, done.step.method, round(done.seconds, 3) if ws.live else None) for done in built.history]
-    counted = {"source_rows": built.records.staged.base} | {
-        f"{n}_rows": built.outputs[n].relation for n in ("data", "audit")
+    steps = [(done.name, done.step.method, round(done.seconds, 3) if ws.live else None) for done in execution.history]
+    counted = {"source_rows": execution.records.staged.base} | {
+        f"{n}_rows": execution.outputs[n].relation for n in ("data", "audit")
     }
     return Output(ws.table("run", "execution/run", facts=facts, steps=steps, counted=counted), ["position"])
 

@@ -13,7 +13,7 @@ from sqlimpute.engines import connect
 from sqlimpute.engines.base import Engine
 from sqlimpute.engines.registry import DIALECTS
 from sqlimpute.engines.workspace import LiveWorkspace
-from sqlimpute.execution.bind import plan
+from sqlimpute.execution.bind import bind
 from sqlimpute.execution.publish import Destination
 from sqlimpute.outputs.result import Result
 from sqlimpute.outputs.tables import Output
@@ -40,7 +40,7 @@ def open_session(
     con: object = None,
     tables: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
-    planner: Callable[[Document, Inputs, Dialect], Job] = plan,
+    binder: Callable[[Document, Inputs, Dialect], Job] = bind,
 ) -> Iterator[Session]:
     """A checked job on a live engine. `settings` are for a DuckDB that is opened here."""
     document = load(spec)
@@ -50,7 +50,7 @@ def open_session(
         unless_handed_over.callback(engine.close)
         unless_handed_over.callback(ws.clear)
         try:
-            job = planner(document, inputs, DIALECTS[engine.dialect])
+            job = binder(document, inputs, DIALECTS[engine.dialect])
             destination = Destination(engine, job) if job.spec.output else None
             with engine.running(destination.prefix if destination else None):
                 session = Session(engine, ws, job, destination)

@@ -25,7 +25,7 @@ def warn_of_gaps(ws: Workspace, audit: Output) -> None:
         ws.warn(f"{cells:,} cell{'s' * (cells > 1)} of '{variable}' could not be filled. {reason}.{others}")
 
 
-def warn_of_stranded_cells(records: Records, history: Sequence[StepRecord]) -> None:
+def warn_of_skip_pattern_violations(records: Records, history: Sequence[StepRecord]) -> None:
     ws = records.ws
     changed = {
         field for done in history for change in done.changes if change.status != "imputed" for field in change.fields
@@ -33,7 +33,13 @@ def warn_of_stranded_cells(records: Records, history: Sequence[StepRecord]) -> N
     ws.warn_of(
         *(
             Check(
-                ws.view("stranded", "outputs/checks:stranded", records=records, field=target, filled=FILLED),
+                ws.view(
+                    "skip_pattern_violations",
+                    "outputs/checks:skip_pattern_violations",
+                    records=records,
+                    field=target,
+                    filled=FILLED,
+                ),
                 f"'{target.name}' was imputed, and then a step changed its filter so that it no longer applies",
                 "It stays in the data, but enters no estimate. Edit the filter before imputing what follows it.",
             )

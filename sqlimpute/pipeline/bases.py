@@ -60,7 +60,7 @@ class Writes(Method):
         is_fixed = all(expr.is_constant for expr in (*bounds, self.adjustment(job, target)) if expr)
         return bool(bounds) and (self.scales_values or not is_fixed)
 
-    def is_choosy(self, job: Job, targets: Sequence[Field]) -> bool:
+    def has_recipient_constraints(self, job: Job, targets: Sequence[Field]) -> bool:
         """Whether a donor of these targets can suit one recipient and not another."""
         has_edits = any(set(edit.fields) & set(targets) for edit in self.enforced(job).values())
         return has_edits or (self.copies_values and any(self.bounds_vary(job, target) for target in targets))

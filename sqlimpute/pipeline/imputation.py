@@ -13,7 +13,7 @@ from sqlimpute.pipeline.bases import Imputes
 from sqlimpute.pipeline.history import Served, StepRecord
 from sqlimpute.pipeline.method import StepRun
 from sqlimpute.pipeline.pool import Group, Pool, Proposal
-from sqlimpute.pipeline.rao_shao import ClassRatio, Movement, ratio_movement
+from sqlimpute.pipeline.rao_shao import ClassRatio, RaoShaoAdjustment, ratio_adjustment
 from sqlimpute.pipeline.writer import filters_first
 from sqlimpute.records.state import Records
 from sqlimpute.replicates.scheme import Scheme
@@ -65,14 +65,16 @@ class Imputation(Imputes):
             return "`adjust` is not linear in the value"
         return None
 
-    def movement(self, done: StepRecord, served: Served, value: Expr, scheme: Scheme) -> Movement | None:
+    def rao_shao_adjustment(
+        self, done: StepRecord, served: Served, value: Expr, scheme: Scheme
+    ) -> RaoShaoAdjustment | None:
         job = done.before.job
         ratio = self.expectation(job, value.number)
         if ratio is None:
             return None
         factors = [ratio.multiplier, self.adjustment_slope(job, value)]
         ratio = replace(ratio, multiplier=render("binding/cells:product", factors=factors))
-        return ratio_movement(scheme, done.name, served, ratio)
+        return ratio_adjustment(scheme, done.name, served, ratio)
 
     def adjustment_slope(self, job: Job, value: Expr) -> str:
         """SQL over a recipient's columns: the factor by which `adjust` passes a move on."""
@@ -107,7 +109,9 @@ class Imputation(Imputes):
             last = Pool(run, self, records, group, len(levels), [], earlier)
             if rest := self.fallback(last):
                 last.writer.write(rest.values, level=None if levels else 0, extras=rest.extras)
-        otherwise = self.no_value + (", or none that meets its bounds and the enforced edits" * pool.writer.is_choosy)
+        otherwise = self.no_value + (
+            ", or none that meets its bounds and the enforced edits" * pool.writer.has_recipient_constraints
+        )
         run.record.passed_over |= dict.fromkeys(group.fields, pool.passed_over(otherwise, in_classes=bool(levels)))
 
     def _left_over(self, pool: Pool, cells: Relation) -> int:

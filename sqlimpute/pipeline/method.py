@@ -7,7 +7,7 @@ from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.random import Stream, stream
 from sqlimpute.pipeline.history import Served, StepRecord
-from sqlimpute.pipeline.rao_shao import Movement
+from sqlimpute.pipeline.rao_shao import RaoShaoAdjustment
 from sqlimpute.records.state import Change, Records
 from sqlimpute.replicates.scheme import Scheme
 from sqlimpute.spec.base import TargetText, references
@@ -91,10 +91,12 @@ class Method(Step):
         return not self.is_random
 
     def why_not_adjustable(self, job: Job) -> str | None:
-        """Why the adjusted variance cannot follow this step, or None if `movement` says how its values move."""
+        """Why the adjusted variance cannot follow this step, or None if it has a `rao_shao_adjustment`."""
         return f"{self.method} has no expected value to move" if self.moves else None
 
-    def movement(self, done: StepRecord, served: Served, value: Expr, scheme: Scheme) -> Movement | None:
+    def rao_shao_adjustment(
+        self, done: StepRecord, served: Served, value: Expr, scheme: Scheme
+    ) -> RaoShaoAdjustment | None:
         """How the expectation of `value` moves for the `served` records in each replicate. None: it stays.
 
         `value` is a target or, where the method copies values, any expression of its targets.

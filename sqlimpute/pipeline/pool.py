@@ -31,7 +31,7 @@ class Proposal:
 
     values: Relation
     extras: Sequence[str] = ()
-    # Kept in Served.fit, for the method's `movement`.
+    # Kept in Served.fit, for the method's `rao_shao_adjustment`.
     fit: Any = None
 
 

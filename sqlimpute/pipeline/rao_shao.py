@@ -8,7 +8,7 @@ from sqlimpute.replicates.scheme import Scheme
 
 
 @dataclass(frozen=True)
-class Movement:
+class RaoShaoAdjustment:
     """A cell's expected value moves by the sum, over its terms, of multiplier x move."""
 
     # row_id, copy_id, term_id, multiplier. Only cells that the step filled count.
@@ -26,7 +26,7 @@ class ClassRatio:
     multiplier: str = "1"
 
 
-def ratio_movement(scheme: Scheme, step: str, served: Served, ratio: ClassRatio) -> Movement:
+def ratio_adjustment(scheme: Scheme, step: str, served: Served, ratio: ClassRatio) -> RaoShaoAdjustment:
     ws = scheme.ws
     rows = ws.view("donor_sums", "pipeline/rao_shao:donors", donors=scheme.design.attach(served.donors), ratio=ratio)
     rows = scheme.condensed(rows, ["class_id"], ["top", "bottom"])
@@ -39,4 +39,6 @@ def ratio_movement(scheme: Scheme, step: str, served: Served, ratio: ClassRatio)
             "The adjusted variance may be too small. Use coarser classes, or raise min_donors.",
         )
     )
-    return Movement(ws.view("terms", "pipeline/rao_shao:terms", recipients=served.recipients, ratio=ratio), moves)
+    return RaoShaoAdjustment(
+        ws.view("terms", "pipeline/rao_shao:terms", recipients=served.recipients, ratio=ratio), moves
+    )

@@ -33,8 +33,8 @@ class Writer:
         return self.step.bounds_vary(self.run.job, field)
 
     @property
-    def is_choosy(self) -> bool:
-        return self.step.is_choosy(self.run.job, self.fields)
+    def has_recipient_constraints(self) -> bool:
+        return self.step.has_recipient_constraints(self.run.job, self.fields)
 
     def adjusted(self, field: Field, value: str, table: str | None = None) -> str:
         adjustment = self.adjustments[field]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sqlimpute.binding.job import Job
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Check, Relation, Workspace
 
 _TYPE_WORDS = {
@@ -32,7 +32,7 @@ def stage(ws: Workspace, job: Job) -> Staged:
     )
     if not job.key_is_row_id:
         order = [*(field.id for field in job.key), *(["period_index"] if job.period else [])]
-        numbered = running(ws, base, order=order + (["copy_id"] if job.implicate else []), number="place")
+        numbered = cumulative_sums(ws, base, order=order + (["copy_id"] if job.implicate else []), number="place")
         base = ws.view("records", "records/numbered", numbered=numbered, job=job, identity=order)
     # DuckDB scans the used columns of its source as quickly as it would scan a copy of them.
     if not (job.key_is_row_id and ws.dialect.name == "duckdb"):

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.records.state import Records
 
@@ -47,8 +47,8 @@ class SampleDesign:
         strata = [f"stratum_{number}" for number in range(1, len(self.stratum_exprs) + 1)]
         psus = [f"psu_{number}" for number in range(1, len(self.psu_exprs) + 1)]
         varying = self.ws.view("varying", "replicates/design:varying", strata=self.strata, columns=strata)
-        slots = running(self.ws, varying, order=[*strata, "first_id"], number="slot")
-        placed = running(self.ws, self.psus, partition=["stratum_id"], order=[*psus, "psu_id"], number="place")
+        slots = cumulative_sums(self.ws, varying, order=[*strata, "first_id"], number="slot")
+        placed = cumulative_sums(self.ws, self.psus, partition=["stratum_id"], order=[*psus, "psu_id"], number="place")
         options = {"placed": placed, "slots": slots, "strata": self.strata, "columns": strata}
         return self.ws.table("places", "replicates/design:places", **options)
 

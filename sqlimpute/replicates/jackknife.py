@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.replicates.scheme import PsuScheme
 
@@ -21,7 +21,7 @@ class Jackknife(PsuScheme):
     @cached_property
     def replicates(self) -> Relation:
         dropped = self.ws.view("dropped", "replicates/jackknife:dropped", psus=self.design.psus, blocks=self.blocks)
-        return self.ws.stored(running(self.ws, dropped, order=["stratum_id", "psu_id"], number="replicate"))
+        return self.ws.stored(cumulative_sums(self.ws, dropped, order=["stratum_id", "psu_id"], number="replicate"))
 
     def factors(self, chosen: Relation) -> Relation:
         return self.ws.view("factors", "replicates/jackknife:factors", chosen=chosen, psus=self.design.psus)

@@ -1,4 +1,4 @@
-"""Running totals, in each engine's own form, against pandas."""
+"""Cumulative sums, in each engine's own form, against pandas."""
 
 import contextlib
 
@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 from support import assert_close
 
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.engines import connect
 from sqlimpute.engines.workspace import LiveWorkspace
 
@@ -21,7 +21,9 @@ def check_totals(con, size, partition):
     with contextlib.closing(connect(con)) as engine:
         ws = LiveWorkspace(engine)
         engine.load(rows := ws.reserve("rows"), pa.Table.from_pandas(frame).to_reader())
-        totals = running(ws, rows, partition=partition, order=["place"], counts={"so_far": "step"}, number="nth")
+        totals = cumulative_sums(
+            ws, rows, partition=partition, order=["place"], counts={"so_far": "step"}, number="nth"
+        )
         got = ws.fetch("compiler/basics:project", relation=totals, columns={c: c for c in ("place", "so_far", "nth")})
         ws.clear()
     groups = frame.sort_values("place").assign(everyone=1).groupby(partition or "everyone", dropna=False).step

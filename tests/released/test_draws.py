@@ -14,7 +14,7 @@ def test_a_seed_gives_the_released_draws(con, case):
     assert list(found) == list(expected)
     for name, values in expected.items():
         assert values
-        assert found[name] == pytest.approx(values, rel=1e-7, abs=1e-9), name
+        assert found[name] == (values if isinstance(values[0], str) else pytest.approx(values, rel=1e-7)), name
 
 
 def test_every_method_that_can_draw_is_pinned():

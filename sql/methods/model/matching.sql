@@ -23,7 +23,7 @@ where true
 with suitable as (
     select
         recipient.class_id, recipient.row_id, recipient.key_hash, offers.donor_id, offers.width,
-        {{ "offers.ticks" if line.weighted else "1" }} as ticks,
+        {{ "offers.integer_weight" if line.weighted else "1" }} as integer_weight,
         {{ point("abs(offers.score - recipient.score)") }} as gap,
         {{ sql.rehash("recipient.key_hash", "offers.donor_id") }} as pair_hash
     from (
@@ -48,7 +48,7 @@ select class_id, row_id, donor_id
 from (
     select
         class_id, row_id, donor_id,
-        row_number() over (partition by class_id, row_id order by -ln({{ sql.uniform(streams[1], "pair_hash") }}) / ticks, donor_id) as turn
+        row_number() over (partition by class_id, row_id order by -ln({{ sql.uniform(streams[1], "pair_hash") }}) / integer_weight, donor_id) as turn
     from ranked
     where nearness <= {{ neighbors }}{{ " and (choices >= %d or width < %d)" % (neighbors, size) if not is_last }}
 ) as raced

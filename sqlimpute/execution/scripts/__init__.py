@@ -10,8 +10,8 @@ from sqlimpute.compiler.dialect import Dialect
 from sqlimpute.engines import connect
 from sqlimpute.engines.registry import DIALECTS
 from sqlimpute.errors import SpecError, suggest
-from sqlimpute.execution.bind import plan
-from sqlimpute.execution.execute import build
+from sqlimpute.execution.bind import bind
+from sqlimpute.execution.execute import execute
 from sqlimpute.execution.publish import run_table
 from sqlimpute.execution.scripts.dbt import DbtModel
 from sqlimpute.execution.scripts.script import Script
@@ -36,20 +36,20 @@ def compile(
         dialect: duckdb, postgres or spark. The default is that of `con`.
         dbt: gives a dbt model instead: of the data table if true, or else of the table that it names.
     """
-    with _planned(spec, con, tables, dialect) as job:
+    with _bound(spec, con, tables, dialect) as job:
         if dbt:
             model = DbtModel(job)
-            return model.text(build(model, job).outputs, "data" if dbt is True else dbt)
+            return model.text(execute(model, job).outputs, "data" if dbt is True else dbt)
         script = Script(job)
-        built = build(script, job, script.heading)
-        return script.text(built.outputs | {"run": run_table(script, built)})
+        execution = execute(script, job, script.heading)
+        return script.text(execution.outputs | {"run": run_table(script, execution)})
 
 
 @contextmanager
-def _planned(spec: SpecLike, con: object, tables: Mapping[str, Any] | None, dialect: str | None) -> Iterator[Job]:
+def _bound(spec: SpecLike, con: object, tables: Mapping[str, Any] | None, dialect: str | None) -> Iterator[Job]:
     document = load(spec)
     with closing(connect(con)) as engine, closing(Inputs(engine, tables, document.folder)) as inputs:
-        job = plan(document, inputs, _dialect(dialect or engine.dialect))
+        job = bind(document, inputs, _dialect(dialect or engine.dialect))
         if looping := [f"{name} ({step.method})" for name, step in steps_of(job).items() if step.needs_python(job)]:
             raise SpecError(
                 f"Plain SQL cannot hold a step that loops or solves: {', '.join(looping)}. Use `sqlimpute run`."

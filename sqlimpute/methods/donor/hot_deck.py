@@ -6,7 +6,7 @@ from sqlimpute.binding.job import Job
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.deck import Deck, HotDeckFamily
-from sqlimpute.donors.without_replacement import Turns
+from sqlimpute.donors.without_replacement import WithoutReplacement
 from sqlimpute.pipeline.bases import Count
 
 
@@ -29,11 +29,11 @@ class HotDeck(HotDeckFamily):
         return self.max_uses is not None
 
     def needs_python(self, job: Job) -> bool:
-        return self._takes_turns and self.is_choosy(job, self.targets(job))
+        return self._takes_turns and self.has_recipient_constraints(job, self.targets(job))
 
     def deal(self, deck: Deck) -> Relation:
         if self._takes_turns:
-            return Turns(self.replace, self.max_uses).deal(deck)
+            return WithoutReplacement(self.replace, self.max_uses).deal(deck)
         ws, line = deck.pool.ws, deck.line()
         if deck.rule is None:
             return line.draw(deck.recipients, deck.stream())

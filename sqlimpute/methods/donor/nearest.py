@@ -12,9 +12,9 @@ from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.templates import render
 from sqlimpute.donors.distance import Axis, Space, Transform
 from sqlimpute.donors.donation import Donation, donate
-from sqlimpute.donors.eligibility import Suitability
+from sqlimpute.donors.eligibility import Eligibility
 from sqlimpute.donors.nearest import closest
-from sqlimpute.donors.usage_limits import Rationing
+from sqlimpute.donors.usage_limits import UsageLimits
 from sqlimpute.errors import SpecError, suggest
 from sqlimpute.pipeline.bases import Count
 from sqlimpute.pipeline.pool import Pool, Proposal
@@ -102,11 +102,11 @@ class Nearest(Donation):
     def propose(self, pool: Pool) -> Proposal:
         scope = pool.scope
         scale = None if self.scale_by is None else scope.expr(self.scale_by)
-        rule = Suitability.of(pool, self._pair(pool.job), scale)
+        rule = Eligibility.of(pool, self._pair(pool.job), scale)
         peers = None if self.transform_by is None else [scope.expr(text) for text in self.transform_by]
         space = Space.of(pool, self._axes(pool.job), self._power, self.transform, peers, rule.traits if rule else {})
         if self.max_uses or self.penalty:
-            pairs = Rationing(self.max_uses, self.penalty, self.neighbors).serve(space, rule)
+            pairs = UsageLimits(self.max_uses, self.penalty, self.neighbors).serve(space, rule)
         else:
             pairs = closest(space, rule, self.neighbors)
         return donate(pool, pairs, extras=["distance"], scale=scale)

@@ -7,7 +7,7 @@ import pydantic
 from sqlimpute.binding.fields import Field
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.deck import Deck, HotDeckFamily
 from sqlimpute.pipeline.pool import Pool, Proposal
@@ -48,7 +48,7 @@ class SequentialHotDeck(HotDeckFamily):
             return ws.view(
                 "pairs", "methods/donor/sequential_hot_deck:pairs_passed", passed=passed, has_start=has_start
             )
-        counted = running(ws, rows, partition=["class_id"], order=places, counts={"donors_so_far": "gives"})
+        counted = cumulative_sums(ws, rows, partition=["class_id"], order=places, counts={"donors_so_far": "gives"})
         counted = ws.table("counted", "methods/donor/sequential_hot_deck:counted", counted=counted)
         if deck.rule is None:
             return ws.view("pairs", "methods/donor/sequential_hot_deck:pairs", counted=counted, has_start=has_start)

@@ -4,10 +4,10 @@ from typing import Literal
 
 import pydantic
 
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.deck import Deck, HotDeckFamily
-from sqlimpute.donors.pps import Line
+from sqlimpute.donors.pps import CumulativeWeights
 from sqlimpute.spec.base import Expression, Listed
 
 
@@ -24,12 +24,12 @@ class WeightedHotDeck(HotDeckFamily):
     def deal(self, deck: Deck) -> Relation:
         pool, ws = deck.pool, deck.pool.ws
         order = [pool.scope.expr(text).usable for text in self.order]
-        donors, zones = deck.line(order), Line.of(ws, deck.recipients, pool.classes.table, order)
+        donors, zones = deck.line(order), CumulativeWeights.of(ws, deck.recipients, pool.classes.table, order)
         points = ws.view(
             "points", "methods/donor/weighted_hot_deck:points", pool=pool, zones=zones, stream=deck.stream()
         )
         pairs = donors.locate(points)
         if deck.rule is None:
             return pairs
-        numbered = running(ws, donors.stretches, partition=["class_id"], order=["line_end"], number="place")
+        numbered = cumulative_sums(ws, donors.intervals, partition=["class_id"], order=["interval_end"], number="place")
         return deck.walk(ws.table("places", "methods/donor/weighted_hot_deck:places", donors=numbered, pairs=pairs), 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation, Workspace
 
 _QUARTERS = {"q1": 1, "median": 2, "q3": 3}
@@ -14,5 +14,5 @@ def quartiles(ws: Workspace, values: Relation, classes: Relation, names: Sequenc
     if not ws.dialect.distributed:
         return ws.view("quartiles", "methods/editing/quartiles:selected", values=values, **options)
     # Equal values may take either place, since only the value at a place is read.
-    ranked = running(ws, values, partition=["class_id"], order=["value"], number="place")
+    ranked = cumulative_sums(ws, values, partition=["class_id"], order=["value"], number="place")
     return ws.view("quartiles", "methods/editing/quartiles:from_ranks", ranked=ranked, **options)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from sqlimpute.binding.fields import Expr
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.pipeline.pool import Pool
 
@@ -44,7 +44,7 @@ class Areas:
         shuffled = ws.view(
             "shuffled", "methods/model/areas:shuffled", donors=donors, columns=columns, stream=pool.stream()
         )
-        ring = running(ws, shuffled, partition=["area_id"], order=["draw", "row_id"], number="place")
+        ring = cumulative_sums(ws, shuffled, partition=["area_id"], order=["draw", "row_id"], number="place")
         options = {"ring": ring, "sources": self._sources(wanted), "columns": columns, "stream": pool.stream("start")}
         return ws.table("matches", "methods/model/areas:matches", recipients=recipients, **options)
 

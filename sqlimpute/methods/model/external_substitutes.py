@@ -6,7 +6,7 @@ from dataclasses import replace
 from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.binding.inputs import Input
 from sqlimpute.binding.job import Job
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.errors import SpecError, suggest
 from sqlimpute.fitting.transforms import forward
@@ -75,7 +75,7 @@ def with_outsiders(pool: Pool, source: Source, exprs: Sequence[Expr]) -> tuple[R
         )
     )
     # The table needs no key: rows that tie on all that is read are interchangeable.
-    numbered = running(ws, read, order=[field.id for field in fields], number="place")
+    numbered = cumulative_sums(ws, read, order=[field.id for field in fields], number="place")
     options = {"numbered": numbered, "fields": fields, "pool": pool, "needs": pool.step.donor_needs(job)}
     own = pool.classes.members("donors", where="is_donor")
     donors = ws.table("donors", "methods/model/external_substitutes:joined", donors=own, **options)

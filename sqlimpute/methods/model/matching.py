@@ -12,10 +12,12 @@ def matched_pairs(model: LinearModel, neighbors: int) -> Relation:
     """class_id, row_id and donor_id. Donors are scored by the estimates, and recipients by their copy's draw."""
     pool, ws = model.pool, model.ws
     recipients = model.recipients(model.parameters(drawn=pool.job.has_copies)[0])
-    is_choosy = pool.writer.is_choosy
-    line = Neighbours(ws, model.donors(), ["class_id", *["given"] * is_choosy], weighted=model.has_weights)
+    has_recipient_constraints = pool.writer.has_recipient_constraints
+    line = Neighbours(
+        ws, model.donors(), ["class_id", *["given"] * has_recipient_constraints], weighted=model.has_weights
+    )
     pairs = line.draw(recipients, neighbors, pool.stream())
-    if not is_choosy:
+    if not has_recipient_constraints:
         return pairs
     accepts = pool.writer.accepts({pool.field: "offers.given"}, "recipient")
     found = [

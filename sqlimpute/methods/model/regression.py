@@ -12,7 +12,7 @@ from sqlimpute.compiler.templates import render
 from sqlimpute.methods.model.base import Predicts
 from sqlimpute.pipeline.history import Served, StepRecord
 from sqlimpute.pipeline.pool import Pool, Proposal
-from sqlimpute.pipeline.rao_shao import Movement
+from sqlimpute.pipeline.rao_shao import RaoShaoAdjustment
 from sqlimpute.replicates.scheme import Scheme
 from sqlimpute.spec.base import Number
 
@@ -65,10 +65,10 @@ class Regression(Predicts):
             return "the transform makes the values nonlinear in the coefficients"
         return super().why_not_adjustable(job)
 
-    def movement(self, done: StepRecord, served: Served, value: Expr, scheme: Scheme) -> Movement:
-        from sqlimpute.methods.model.replicate_coefficients import coefficient_movement
+    def rao_shao_adjustment(self, done: StepRecord, served: Served, value: Expr, scheme: Scheme) -> RaoShaoAdjustment:
+        from sqlimpute.methods.model.replicate_coefficients import coefficient_adjustment
 
-        return coefficient_movement(served.fit, scheme, self.adjustment_slope(done.before.job, value))
+        return coefficient_adjustment(served.fit, scheme, self.adjustment_slope(done.before.job, value))
 
     def _positive_auxiliary(self, job: Job) -> list[Expr]:
         """The auxiliary, if there is one, as missing wherever it is not positive."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
-from sqlimpute.donors.pps import Line
+from sqlimpute.donors.pps import CumulativeWeights
 from sqlimpute.pipeline.pool import Pool, Proposal
 
 # The tries of each round. Few records reach the later ones, which can therefore be long.
@@ -23,7 +23,7 @@ def with_random_donor(pool: Pool, donors: Relation, columns: Sequence[str], draw
 
     `donors` is a table with class_id, row_id, weight and the `columns`.
     """
-    ws, line = pool.ws, Line.of(pool.ws, donors, pool.classes.table)
+    ws, line = pool.ws, CumulativeWeights.of(pool.ws, donors, pool.classes.table)
 
     def draw_with_donor(tries: Relation) -> Relation:
         points = ws.view(

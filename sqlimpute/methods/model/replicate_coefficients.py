@@ -10,7 +10,7 @@ from sqlimpute.compiler.workspace import Check
 from sqlimpute.errors import DataError
 from sqlimpute.fitting.least_squares import TOLERANCE
 from sqlimpute.methods.model.linear import LinearModel
-from sqlimpute.pipeline.rao_shao import Movement
+from sqlimpute.pipeline.rao_shao import RaoShaoAdjustment
 from sqlimpute.replicates.scheme import Scheme
 
 # A system of this size just fits into one of PostgreSQL's rows.
@@ -23,7 +23,7 @@ def moving_columns(model: LinearModel) -> list[str]:
     return [model.matrix.columns[place] for place in places] or model.matrix.columns[:1]
 
 
-def coefficient_movement(model: LinearModel, scheme: Scheme, multiplier: str) -> Movement:
+def coefficient_adjustment(model: LinearModel, scheme: Scheme, multiplier: str) -> RaoShaoAdjustment:
     """`multiplier` is SQL over a recipient's columns."""
     ws, matrix, pool = model.ws, model.matrix, model.pool
     columns = moving_columns(model)
@@ -56,7 +56,7 @@ def coefficient_movement(model: LinearModel, scheme: Scheme, multiplier: str) ->
     )
     places = ws.values("places", {"place": "integer"}, [(place,) for place in range(size)])
     recipients = matrix.over(pool.recipients)
-    return Movement(
+    return RaoShaoAdjustment(
         ws.view(
             "terms",
             "methods/model/replicate_coefficients:terms",

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.pipeline.pool import Pool
@@ -50,7 +50,7 @@ class Links:
         sums = None
         if any(trim):
             rows = self.ws.view("ratios", "methods/panel/links:ratios", members=classes.members("donors"))
-            ranked = running(self.ws, rows, partition=["class_id"], order=["top", "row_id"], number="place")
+            ranked = cumulative_sums(self.ws, rows, partition=["class_id"], order=["top", "row_id"], number="place")
             sums = self.ws.table(
                 "trimmed", "methods/panel/links:trimmed", ranked=ranked, classes=classes.table, trim=trim
             )

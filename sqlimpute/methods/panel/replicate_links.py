@@ -12,7 +12,7 @@ from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.methods.panel.links import Links
 from sqlimpute.methods.panel.recursion import record_columns
 from sqlimpute.pipeline.history import Served
-from sqlimpute.pipeline.rao_shao import ClassRatio, Movement, ratio_movement
+from sqlimpute.pipeline.rao_shao import ClassRatio, RaoShaoAdjustment, ratio_adjustment
 from sqlimpute.replicates.scheme import Scheme
 
 
@@ -23,7 +23,7 @@ class Runs:
     rolled: Relation
 
 
-def run_movement(scheme: Scheme, step: str, served: Served, field: Field, runs: Runs) -> Movement:
+def link_adjustment(scheme: Scheme, step: str, served: Served, field: Field, runs: Runs) -> RaoShaoAdjustment:
     ws, links = scheme.ws, runs.links
     # A path is the links that lead to a cell. Cells with the same path move in the same proportion.
     cells = ws.table("paths", "methods/panel/replicate_links:cells", rolled=runs.rolled, field=field)
@@ -37,7 +37,7 @@ def run_movement(scheme: Scheme, step: str, served: Served, field: Field, runs: 
     options = {"links": links, "uses": uses, "records": links.pool.records.own, "columns": columns}
     donors = ws.table("link_donors", "methods/panel/replicate_links:donors", **options)
     refitted = replace(served, donors=donors, recipients=uses, classes=uses)
-    moves = ratio_movement(scheme, step, refitted, ClassRatio("top", "bottom")).moves
+    moves = ratio_adjustment(scheme, step, refitted, ClassRatio("top", "bottom")).moves
     ws.warn_of(
         Check(
             ws.view("imputed_starts", "methods/panel/replicate_links:imputed_starts", rolled=runs.rolled, field=field),
@@ -46,6 +46,6 @@ def run_movement(scheme: Scheme, step: str, served: Served, field: Field, runs: 
         )
     )
     terms = ws.view("terms", "methods/panel/replicate_links:terms", cells=cells, firsts=firsts)
-    return Movement(
+    return RaoShaoAdjustment(
         terms, ws.table("moves", "methods/panel/replicate_links:moves", paths=paths, uses=uses, moves=moves)
     )

@@ -11,10 +11,10 @@ from sqlimpute.compiler.workspace import Relation
 from sqlimpute.methods.panel.base import Carries
 from sqlimpute.methods.panel.links import Links
 from sqlimpute.methods.panel.recursion import Roll
-from sqlimpute.methods.panel.replicate_links import Runs, run_movement
+from sqlimpute.methods.panel.replicate_links import Runs, link_adjustment
 from sqlimpute.pipeline.history import Served, StepRecord
 from sqlimpute.pipeline.pool import Pool
-from sqlimpute.pipeline.rao_shao import Movement
+from sqlimpute.pipeline.rao_shao import RaoShaoAdjustment
 from sqlimpute.replicates.scheme import Scheme
 from sqlimpute.spec.base import Number
 
@@ -50,8 +50,8 @@ class Trend(Carries):
             return "a trimmed link is not smooth in the weights"
         return "`adjust` compounds along a run of gaps" if self.adjust else super().why_not_adjustable(job)
 
-    def movement(self, done: StepRecord, served: Served, value: Expr, scheme: Scheme) -> Movement:
-        return run_movement(scheme, done.name, served, served.fields[0], served.fit)
+    def rao_shao_adjustment(self, done: StepRecord, served: Served, value: Expr, scheme: Scheme) -> RaoShaoAdjustment:
+        return link_adjustment(scheme, done.name, served, served.fields[0], served.fit)
 
     def fill_periods(self, pool: Pool) -> Relation:
         ws, pairs, roll = pool.ws, self.pairs(pool), Roll(pool.writer)

@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Literal
 
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.methods.simple.class_value import from_class
 from sqlimpute.pipeline.imputation import Imputation
 from sqlimpute.pipeline.pool import Pool, Proposal
@@ -23,7 +23,7 @@ class Median(Imputation):
         ws = pool.ws
         tallies = ws.table("tallies", "methods/simple/class_value:tallies", pool=pool)
         halves = ws.table("halves", "methods/simple/median:halves", tallies=tallies)
-        summed = running(ws, tallies, partition=["class_id"], order=["value"], sums={"weight_so_far": "weight"})
+        summed = cumulative_sums(ws, tallies, partition=["class_id"], order=["value"], sums={"weight_so_far": "weight"})
         return from_class(
             pool, ws.view("medians", "methods/simple/median:medians", summed=summed, halves=halves), "median"
         )

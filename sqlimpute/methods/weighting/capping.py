@@ -1,6 +1,6 @@
 """Shares a total in proportion, where each share has a limit."""
 
-from sqlimpute.compiler.cumulative import running
+from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation, Workspace
 
 
@@ -11,7 +11,7 @@ def capped_scales(ws: Workspace, rows: Relation, total: float | None = None) -> 
     """
     rows = ws.view("fullness", "methods/weighting/capping:fullness", rows=rows)
     sums = {"amount_so_far": "amount", "room_so_far": "room"}
-    summed = running(ws, rows, partition=["class_id"], order=["fullness", "row_id"], sums=sums)
+    summed = cumulative_sums(ws, rows, partition=["class_id"], order=["fullness", "row_id"], sums=sums)
     # Stored, so that Spark broadcasts it and does not send a whole class to one task.
     classes = ws.table("totals", "methods/weighting/capping:totals", rows=rows, total=total)
     return ws.table("scales", "methods/weighting/capping:scales", summed=summed, classes=classes)

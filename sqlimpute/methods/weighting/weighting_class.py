@@ -36,8 +36,15 @@ class WeightingClass(ForNonresponse, InClasses):
 
         who = "late respondent" if late else "respondent"
         lack = f"no {who}" if self.min_donors == 1 or is_replicate else f"fewer than {self.min_donors} {who}s"
-        stranded = ws.view("stranded", "methods/weighting/weighting_class:stranded", factors=factors)
-        insist(run, stranded, f"a class has {lack} to take over its weight", "Add a `collapse` level, or shorten `by`.")
+        skip_pattern_violations = ws.view(
+            "skip_pattern_violations", "methods/weighting/weighting_class:skip_pattern_violations", factors=factors
+        )
+        insist(
+            run,
+            skip_pattern_violations,
+            f"a class has {lack} to take over its weight",
+            "Add a `collapse` level, or shorten `by`.",
+        )
         if self.max_factor and not is_replicate:
             capped = ws.view("capped", "methods/weighting/weighting_class:capped", factors=factors)
             problem = f"Step {run.name}: a factor was cut back to {self.max_factor:g}, so the weights add up to less"
