@@ -33,7 +33,7 @@ join {{ pool.waiting }} as recipient on recipient.row_id = pairs.row_id{{ " and 
 {% if scale %}
         , {{ scale.number }} as scale
 {% endif %}
-    from {{ pool.records.current }}
+    from {{ pool.model.tables["donors"] }}
 ) as donor on donor.row_id = pairs.donor_id{{ " and donor.copy_id = recipient.copy_id" if has_copies }}
 {% endmacro %}
 

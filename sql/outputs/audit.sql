@@ -15,7 +15,7 @@ with events as (
         {{ sql.text("earlier." ~ entry.field.id, entry.field.kind) }} as old_value,
 {% elif entry.field.codes %}
         coalesce(earlier.{{ entry.field.id }}_code, {{ sql.text("earlier." ~ entry.field.id, entry.field.kind) }}) as old_value,
-{% elif entry.field in blanked %}
+{% elif entry.given %}
         {{ sql.text("earlier." ~ entry.field.id, entry.field.kind) }} as old_value,
 {% else %}
         cast(null as varchar) as old_value,
@@ -25,8 +25,8 @@ with events as (
     from {{ entry.events }} as cell
 {% if entry.before %}
     join {{ entry.before }} as earlier on {{ sql.same_record("earlier", "cell") }}
-{% elif entry.field.codes or entry.field in blanked %}
-    join {{ base }} as earlier on earlier.row_id = cell.row_id{{ " and earlier.copy_id = cell.copy_id" if job.implicate }}
+{% elif entry.given %}
+    join {{ entry.given }} as earlier on earlier.row_id = cell.row_id{{ " and earlier.copy_id = cell.copy_id" if job.implicate }}
 {% endif %}
     {{ "union all" if not loop.last }}
 {% else %}

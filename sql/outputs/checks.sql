@@ -10,6 +10,6 @@ select variable, min(reason), count(*), count(distinct reason) from {{ audit }} 
 {% macro skip_pattern_violations(records, field, filled) %}
 {% from "records/naming.sql" import record %}
 select {{ record(records.job.identity) }} as offender
-from {{ records.current }}
+from {{ records.reading([field]).current }}
 where {{ field.state }} in ({{ filled | join(", ") }}) and not {{ field.may_apply }}
 {% endmacro %}

@@ -1,43 +1,45 @@
--- One row per source row and copy: the source's columns, with the targets filled.
 {% import "records/read.sql" as read %}
 {% from "outputs/types.sql" import as_in_source %}
-{% set joined_on = job.identity + ([job.implicate] if job.implicate and not patch else []) %}
-with written as (
-{% if patch %}
-    select * from {{ patch }}
-{% else %}
-    select
-        copy_id,
-{% for field in job.scope.targets %}
-        {{ field.id }},
-        {{ field.state }},
+
+{# One row per record and copy in which one of the fields is not as in the source, or per record if it `has_weights`. #}
+{% macro written(records, fields, has_weights) %}
+{% set job = records.job %}
+select
+{% for field in fields %}
+    {{ field.id }},
+    {{ field.state }},
 {% if field.applies %}
-        {{ field.may_apply }} as {{ field.id }}_may_apply,
+    {{ field.may_apply }} as {{ field.id }}_may_apply,
 {% endif %}
 {% endfor %}
-        {{ sql.each(joined_on | map(attribute="id")) }}sample_weight
-    from {{ records }}
-{% if not reweighted %}
-    where false{% for field in job.scope.targets %} or {{ field.state }} <> 0 or {{ field.id }} is null{% endfor %}
+    {{ sql.each((job.identity + ([job.implicate] if job.implicate else [])) | map(attribute="id")) }}{{ "sample_weight, " if has_weights }}copy_id
+from {{ records.current }}
+{% if not has_weights %}
+where false{% for field in fields %} or {{ field.state }} <> 0 or {{ field.id }} is null{% endfor %}
 
 {% endif %}
-{% endif %}
-)
+{% endmacro %}
 
+{% macro data(parts, source, copies, job, filled, reweighted, numbers_copies, by_locale) %}
+-- One row per source row and copy: the source's columns, with the targets filled.
+{% set aliases, in_patches = {}, [] %}
+{% for part in parts %}
+{{ aliases.update(dict.fromkeys(part.fields, "written_%d" % loop.index)) or in_patches.extend(part.fields if part.is_patch else []) or "" -}}
+{% endfor %}
 select
 {% for field in job.scope.fields %}
 {% set given = "source." ~ field.name | identifier %}
 {% if field.is_target %}
-{% set unchanged = read.converted(field) | trim if field.new_type else given %}
+{% set written, unchanged = aliases[field], read.converted(field) | trim if field.new_type else given %}
     case
-{% if patch %}
-        when written.{{ field.state }} is null then {{ as_in_source(field, "case when %s then %s end" % (read.has_answer(field) | trim, unchanged)) }}
+{% if field in in_patches %}
+        when {{ written }}.{{ field.state }} is null then {{ as_in_source(field, "case when %s then %s end" % (read.has_answer(field) | trim, unchanged)) }}
 {% else %}
-        when written.copy_id is null
-        {{- " or (written.%s = 0 and not written.%s_may_apply)" % (field.state, field.id) if field.applies }}
+        when {{ written }}.copy_id is null
+        {{- " or (%s.%s = 0 and not %s.%s_may_apply)" % (written, field.state, written, field.id) if field.applies }}
         then {{ unchanged }}
 {% endif %}
-        else {{ as_in_source(field, "written." ~ field.id) }}
+        else {{ as_in_source(field, "%s.%s" % (written, field.id)) }}
     end{{ ' collate "default"' if by_locale and (field.new_type or field.column.type) == "VARCHAR" }} as {{ field.name | identifier }}
 {% else %}
     {{ given }}
@@ -45,10 +47,10 @@ select
     {{ "," if not loop.last }}
 {% endfor %}
 {% for field in job.scope.targets %}
-    , coalesce(written.{{ field.state }} in ({{ filled | join(", ") }}), false) as {{ (field.name ~ "_imputed") | identifier }}
+    , coalesce({{ aliases[field] }}.{{ field.state }} in ({{ filled | join(", ") }}), false) as {{ (field.name ~ "_imputed") | identifier }}
 {% endfor %}
 {% if reweighted %}
-    , written.sample_weight as final_weight
+    , written_1.sample_weight as final_weight
 {% endif %}
 {% if numbers_copies %}
     , copies.copy_id as imputation
@@ -59,11 +61,14 @@ join {{ copies }} as copies on copies.implicate = {{ read.cleaned(job.implicate)
 {% elif copies %}
 cross join {{ copies }} as copies
 {% endif %}
-{% if job.scope.targets or reweighted %}
-left join written
-    on {% for field in joined_on %}written.{{ "row_id" if patch and loop.first else field.id }} = {{ read.converted(field) | trim }}{{ " and " if not loop.last }}{% endfor %}
+{% for part in parts %}
+{% set written = "written_%d" % loop.index %}
+{% set joined_on = job.identity + ([job.implicate] if job.implicate and not part.is_patch else []) %}
+left join {{ part.rows }} as {{ written }}
+    on {% for field in joined_on %}{{ written }}.{{ "row_id" if part.is_patch else field.id }} = {{ read.converted(field) | trim }}{{ " and " if not loop.last }}{% endfor %}
 
 {% if copies %}
-    and written.copy_id = copies.copy_id
+    and {{ written }}.copy_id = copies.copy_id
 {% endif %}
-{% endif %}
+{% endfor %}
+{% endmacro %}

@@ -1,23 +1,23 @@
 {% from "outputs/types.sql" import as_in_source %}
 
 {# One row per record that is not known to pass every edit, with its verdict on each. #}
-{% macro doubtful(records, job) %}
+{% macro doubtful(records, job, edits) %}
 select
     {{ sql.each(job.identity | map(attribute="id")) }}copy_id
-{% for edit in job.edits.values() %}
-    , {{ edit.sql }} as edit_{{ loop.index }}
+{% for position, edit in edits.items() %}
+    , {{ edit.sql }} as edit_{{ position }}
 {% endfor %}
 from {{ records }}
-where not coalesce({{ job.edits.values() | map(attribute="sql") | join(" and ") }}, false)
+where not coalesce({{ edits.values() | map(attribute="sql") | join(" and ") }}, false)
 {% endmacro %}
 
 {# A doubtful record's verdict on the edit in a row of `edits`. #}
-{% macro passes(job) -%}
-(case edits.position {% for _ in job.edits %}when {{ loop.index }} then edit_{{ loop.index }} {% endfor %}end)
+{% macro passes(edits) -%}
+(case edits.position {% for position in edits %}when {{ position }} then edit_{{ position }} {% endfor %}end)
 {%- endmacro %}
 
 {# One row per edit that a record fails. #}
-{% macro failures(doubtful, job, names) %}
+{% macro failures(doubtful, job, edits, names) %}
 select
 {% for field in job.identity %}
     {{ as_in_source(field, field.id) }} as {{ field.name | identifier }},
@@ -26,13 +26,13 @@ select
     edits.edit
 from {{ doubtful }} as doubtful
 cross join {{ names }} as edits
-where not {{ passes(job) }}
+where not {{ passes(edits) }}
 {% endmacro %}
 
 {# One row per edit: the records that pass it, fail it or leave it unknown, before and after the steps. #}
-{% macro counts(before, after, records, job, names) %}
+{% macro counts(before, after, records, edits, names) %}
 {% set stages = {"before": before, "after": after} %}
-{% set verdicts %}{% for _ in job.edits %}edit_{{ loop.index }}{{ ", " if not loop.last }}{% endfor %}{% endset %}
+{% set verdicts %}{% for position in edits %}edit_{{ position }}{{ ", " if not loop.last }}{% endfor %}{% endset %}
 with patterns as (
 {% for stage, doubtful in stages.items() %}
     select '{{ stage }}' as stage, count(*) as size, {{ verdicts }} from {{ doubtful }} group by {{ verdicts }}
@@ -41,7 +41,7 @@ with patterns as (
 ),
 
 verdicts as (
-    select edits.position, stage, size, {{ passes(job) }} as passes from patterns cross join {{ names }} as edits
+    select edits.position, stage, size, {{ passes(edits) }} as passes from patterns cross join {{ names }} as edits
 )
 
 select

@@ -15,7 +15,7 @@ select cast(count(*) as varchar) || ', such as ' || min(edit) as offender from {
 select {{ (field.name ~ " has ") | literal }} || cast(imputed as varchar) || ' of ' || cast(cells as varchar) || ' cells imputed' as offender
 from (
     select count(case when {{ field.state }} in ({{ filled | join(", ") }}) then 1 end) as imputed, count(*) as cells
-    from {{ records }}
+    from {{ records.reading([field]).current }}
     where {{ field.may_apply }}
 ) as counts
 where imputed > cells * {{ limit | literal }} * (1 + 1e-12)

@@ -9,7 +9,7 @@
         sum(case when {{ field.state if field.is_target else 0 }} in ({{ filled | join(", ") }}) and {{ field.may_apply }} then sample_weight end) as {{ field.id }}_filled,
         sum(case when {{ field.may_apply }} then sample_weight end) as {{ field.id }}_weight{{ "," if not loop.last }}
 {% endfor %}
-    from {{ rows[0].done.before.own if rows[0].only_fills else rows[0].done.after.current }}
+    from {{ (rows[0].done.before if rows[0].only_fills else rows[0].done.after).reading(rows | map(attribute="field"))["own" if rows[0].only_fills else "current"] }}
 )
 {% endfor %}
 
@@ -19,7 +19,7 @@
 {% set field = row.field %}
 {% set unfilled = field.id ~ "_gaps" ~ (" - imputed" if row.only_fills else "") %}
 {# Where an earlier step wrote the variable too, its cells' states do not tell which step filled them. #}
-{% set needs_weighing = field in row.done.before.patched and not row.only_fills %}
+{% set needs_weighing = field in row.done.before.patches and not row.only_fills %}
 {% set position.value = position.value + 1 %}
 {{ "union all" if position.value > start + 1 }}
 select
@@ -56,7 +56,7 @@ cross join (
 cross join (
     select sum(records.sample_weight) as imputed_weight
     from {{ row.events }} as events
-    join {{ row.done.after.current }} as records on {{ sql.same_record("records", "events") }}
+    join {{ row.done.after.reading([field]).current }} as records on {{ sql.same_record("records", "events") }}
     where status = 'imputed' and {{ field.may_apply }}
 ) as weighed
 {% endif %}

@@ -34,6 +34,8 @@ end)
 {% endif %}
 {% endmacro %}
 
+{% macro if_accepted(value, accepts) %}{{ value if accepts == sql.all_of([]) else "(case when %s then %s end)" % (accepts, value) }}{% endmacro %}
+
 {% macro after(own, written) %}coalesce({{ own }}, {{ written }}){% endmacro %}
 
 {# An edit that already failed is not made to fail. #}

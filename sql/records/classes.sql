@@ -26,8 +26,9 @@ where {{ having }}
 {% endmacro %}
 
 {# Each row, with its class_id. #}
-{% macro members(classes, rows, where, keep) %}
-select members.*, classes.class_id
+{% macro members(classes, rows, where, keep, values) %}
+select members.*, classes.class_id{% for name, value in values.items() %}, {{ value }} as {{ name }}{% endfor %}
+
 from {{ keyed(classes, rows) | trim }} as members
 {{ "left " if keep }}join {{ classes.table }} as classes
     on {{ sql.same("classes", "members", classes.columns) }}

@@ -1,4 +1,5 @@
 -- One row per record and copy, as the steps so far have left it.
+{% set copies, weights, patched = records.copies, records.weights, records.patched %}
 {% set copy_id = "copies.copy_id" if copies else "base.copy_id" if job.implicate else "1" %}
 {% set key_text %}
 {% for field in job.key %}{{ sql.text("base." ~ field.id, field.kind) }}{{ " || chr(31) || " if not loop.last }}{% endfor %}
@@ -13,16 +14,15 @@ select
     base.unit_id,
     base.period_index,
 {% endif %}
-{% for field in job.scope.used %}
-{% if field in patched %}
-    case when patch.{{ field.state }} is null then base.{{ field.id }} else patch.{{ field.id }} end as {{ field.id }},
-    coalesce(patch.{{ field.state }}, 0) as {{ field.state }},
-{% else %}
-    base.{{ field.id }},
-{% if field.is_target %}
-    0 as {{ field.state }},
-{% endif %}
-{% endif %}
+{% for field in records.fields if field not in records.patches %}
+    base.{{ field.id }},{{ " 0 as %s," % field.state if field.is_target }}
+{% endfor %}
+{% for fields in patched.values() %}
+{% set patch = "patch_%d" % loop.index %}
+{% for field in fields %}
+    case when {{ patch }}.{{ field.state }} is null then base.{{ field.id }} else {{ patch }}.{{ field.id }} end as {{ field.id }},
+    coalesce({{ patch }}.{{ field.state }}, 0) as {{ field.state }},
+{% endfor %}
 {% endfor %}
 {% if weights %}
     weights.sample_weight,
@@ -40,6 +40,7 @@ cross join {{ copies }} as copies
 {% if weights %}
 join {{ weights }} as weights on weights.row_id = base.row_id and weights.copy_id = {{ copy_id }}
 {% endif %}
-{% if patch %}
-left join {{ patch }} as patch on patch.row_id = base.row_id{{ " and patch.copy_id = " ~ copy_id if copy_id != "1" }}
-{% endif %}
+{% for cells in patched %}
+{% set patch = "patch_%d" % loop.index %}
+left join {{ cells }} as {{ patch }} on {{ patch }}.row_id = base.row_id{{ " and %s.copy_id = %s" % (patch, copy_id) if copy_id != "1" }}
+{% endfor %}

@@ -1,4 +1,4 @@
--- One row per source row: the columns that the spec uses, with missing codes as NULL.
+-- One row per source row: some of its columns, with missing codes as NULL.
 {% import "records/read.sql" as read %}
 {% from "records/period.sql" import period_index %}
 select
@@ -11,7 +11,7 @@ select
 {% if job.implicate %}
     copies.copy_id,
 {% endif %}
-{% for field in job.scope.used %}
+{% for field in fields %}
 {% if field.is_target and field.codes %}
     case when not ({{ read.has_answer(field) | trim }}) then {{ sql.text("source." ~ field.name | identifier, field.column.kind) }} end as {{ field.id }}_code,
 {% endif %}

@@ -1,7 +1,8 @@
 """A source column as a job sees it, and a user's expression over such columns."""
 
+import hashlib
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -42,7 +43,14 @@ class Field:
 
     @cached_property
     def id(self) -> str:
-        return f"c{self.position}_{re.sub(r'[^a-z0-9]+', '_', self.name.lower())[:20]}".rstrip("_")
+        """Its name in work tables. It depends on the column's name alone, so a fitted model suits any source.
+
+        The length keeps `y` with a suffix such as _state apart from a column that is called `y_state`.
+        """
+        if re.fullmatch(r"[a-z0-9_]{1,30}", self.name):
+            return f"c{len(self.name)}_{self.name}"
+        digest = hashlib.sha256(self.name.encode(errors="surrogatepass")).hexdigest()[:10]
+        return f"c0_{re.sub(r'[^a-z0-9]+', '_', self.name.lower())[:18]}_{digest}"
 
     @property
     def state(self) -> str:
@@ -131,6 +139,16 @@ class Field:
                 f"`{value.name}` is {value.kind}, but '{self.name}' is {self.kind}. "
                 f"Cast it, or set variables.{self.name}.type."
             )
+
+
+def with_rules(fields: Iterable[Field]) -> set[Field]:
+    """The fields, and all that their skip patterns and bounds read."""
+    found, waiting = set(), list(fields)
+    while waiting:
+        if (one := waiting.pop()) not in found:
+            found.add(one)
+            waiting += [read for rule in (one.applies, one.min, one.max) if rule for read in rule.reads]
+    return found
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,14 @@ class Job:
         return [*self.key, *([self.period] if self.period else [])]
 
     @property
+    def framing(self) -> list[Field]:
+        """The columns that place a record, and that every step may read: its identity and its design."""
+        design = self.spec.design
+        texts = [*design.strata, *design.psu, *filter(None, [design.weight])]
+        placing = [field for text in texts for field in self.scope.expr(text).fields]
+        return [*self.identity, *filter(None, [self.implicate]), *placing]
+
+    @property
     def key_is_row_id(self) -> bool:
         """Whether the key is one whole number, so that records need no numbering of their own."""
         return len(self.identity) == 1 and self.key[0].type == "BIGINT"

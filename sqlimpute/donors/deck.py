@@ -118,7 +118,7 @@ class HotDeckFamily(Donation):
     def expectation(self, job: Job, value: str) -> ClassRatio:
         return ClassRatio(value)
 
-    def propose(self, pool: Pool) -> Proposal:
+    def predict(self, pool: Pool) -> Proposal:
         deck = Deck(pool, pool.donors, pool.recipients, Eligibility.of(pool))
         is_resampled = pool.job.spec.imputations > 1
         pairs = self.deal(deck.resampled() if is_resampled else deck)

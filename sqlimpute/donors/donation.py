@@ -11,7 +11,7 @@ from sqlimpute.pipeline.pool import Group, Pool, Proposal
 
 
 class Donation(Imputation):
-    """A donor method's `propose` finds pairs, and hands them to `donate`."""
+    """A donor method's `predict` finds pairs, and hands them to `donate`."""
 
     copies_values: ClassVar[bool] = True
     no_value: ClassVar[str] = "its class had no donor left"

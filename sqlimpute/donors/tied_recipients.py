@@ -1,4 +1,4 @@
-"""UsageLimits where many recipients lie at one point, and would otherwise displace each other one round at a time.
+"""Usage limits where many recipients lie at one point, and would otherwise displace each other one round at a time.
 
 A crowd is the recipients of one search at one point. They all rank the donors' turns alike, so they share one list of
 seats, cheapest first, and the k-th of them takes the k-th open seat. Each round closes the seats that earlier keys have

@@ -42,7 +42,7 @@ class Screening:
         flags: list[_Flag] = [
             *(("missing", variable) for variable in system.variables),
             *(("skipped", variable) for variable in own if variable.field.applies),
-            *(("filled", variable) for variable in own if variable.field in records.patched),
+            *(("filled", variable) for variable in own if variable.field in records.patches),
             *(("failed", name) for name in system.edits),
         ]
         self.records = self.ws.table(

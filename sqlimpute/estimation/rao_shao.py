@@ -83,7 +83,7 @@ def _by_category(sample: Sample, statistic: Proportion, served: Served) -> Serve
         return sample.ws.view("by_category", "estimation/rao_shao:by_category", rows=rows, columns=columns, **options)
 
     job = sample.records.job
-    columns = ["row_id", "copy_id", "weight", *["period_index"] * bool(job.period), *(f.id for f in job.scope.used)]
+    columns = ["row_id", "copy_id", "weight", *["period_index"] * bool(job.period), *(f.id for f in served.columns)]
     return replace(
         served,
         donors=split(served.donors, columns, statistic.value),

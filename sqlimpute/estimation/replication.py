@@ -72,7 +72,7 @@ class Replication:
             if keep:
                 self._kept.append((batch, state))
             else:
-                self.ws.drop(*filter(None, (state.patch, state.weights)))
+                self.ws.drop(*state.patches.values(), *filter(None, [state.weights]))
         return self._spread(point, estimates, is_additive=is_additive)
 
     def _spread(self, point: Point, estimates: Sequence[Relation], *, is_additive: bool) -> Part:
@@ -97,20 +97,21 @@ class Replication:
         return self._factors[end]
 
     def _redo(self, batch: Batch) -> Records:
-        """The batch's final state, of which only the patch and the weights stay stored."""
+        """The batch's final state, of which only the patches and the weights stay stored."""
         with self.ws.scratch() as kept:
             with self._in_replicates():
                 history = run_steps(batch.records)
             state = self._with_gaps_filled(history[-1].after if history else batch.records, batch)
-            state = replace(state, patch=state.patch and self.ws.stored(state.patch))
-            kept += filter(None, (state.patch, state.weights))
+            stored = {cells: self.ws.stored(cells) for cells in state.patched}
+            state = replace(state, patches={field: stored[cells] for field, cells in state.patches.items()})
+            kept += [*stored.values(), *filter(None, [state.weights])]
         self._drop_start(batch, state.weights)
         return state
 
     def _with_gaps_filled(self, state: Records, batch: Batch) -> Records:
         """A cell that a replicate cannot fill keeps its full-sample value."""
         ws = self.ws
-        fields = [field for field in self.records.job.scope.targets if field in self.records.patched]
+        fields = [field for field in self.records.job.scope.targets if field in self.records.patches]
         if not fields:
             return state
         options = {"redone": state.current, "copies": batch.copies, "full": self.records.own}

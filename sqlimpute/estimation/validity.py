@@ -8,11 +8,9 @@ from sqlimpute.estimation.query import WEIGHT, Query
 from sqlimpute.estimation.rao_shao import is_linear
 from sqlimpute.estimation.statistic import Statistic
 from sqlimpute.estimation.totals import Proportion, RatioOfTotals
-from sqlimpute.methods.editing.base import FromEdits
 from sqlimpute.pipeline.bases import Imputes, Writes
 from sqlimpute.pipeline.method import Method
 from sqlimpute.pipeline.runner import steps_of
-from sqlimpute.spec.base import references
 
 Steps = Mapping[str, Method]
 
@@ -24,10 +22,7 @@ def writing(job: Job, fields: set[Field]) -> Steps:
 
 def inputs_of(job: Job, step: Method) -> set[Field]:
     """The columns that a step's options name, besides its targets, and those of the edits that it reasons from."""
-    named = [job.scope.expr(text) for place, text in references(step) if place[0] != "impute"]
-    if isinstance(step, FromEdits):
-        named += [job.edits[name] for name in step.edit_names(job)]
-    return {field for expr in named for field in expr.reads}
+    return {field for expr in step.inputs(job) for field in expr.reads}
 
 
 def why_not_adjusted(job: Job, statistic: Statistic, steps: Steps) -> str | None:

@@ -10,13 +10,15 @@ from sqlimpute.binding.job import Job
 from sqlimpute.compiler.workspace import Workspace
 from sqlimpute.errors import DataError, EngineError, is_overflow
 from sqlimpute.estimation.estimator import Estimator
+from sqlimpute.outputs.audit import audit_table
 from sqlimpute.outputs.checks import unfinished_targets, warn_of_gaps, warn_of_skip_pattern_violations
+from sqlimpute.outputs.data import data_table
 from sqlimpute.outputs.failures import edit_tables
 from sqlimpute.outputs.limits import require_limits
 from sqlimpute.outputs.replicate_weights import replicate_tables
 from sqlimpute.outputs.response_rates import response_rates_table
 from sqlimpute.outputs.summary import summary_table
-from sqlimpute.outputs.tables import Output, audit_table, data_table, models_table, record_order
+from sqlimpute.outputs.tables import Output, models_table, record_order
 from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.pipeline.method import Method
 from sqlimpute.pipeline.runner import run_steps

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
-from sqlimpute.outputs.tables import AUDIT_COLUMNS, numbers_copies
+from sqlimpute.outputs.audit import AUDIT_COLUMNS
+from sqlimpute.outputs.data import numbers_copies
 from sqlimpute.pipeline.runner import steps_of
 
 _TABLES = (

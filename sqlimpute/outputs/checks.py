@@ -10,12 +10,20 @@ from sqlimpute.records.state import FILLED, Records
 
 
 def unfinished_targets(records: Records, summary: Output) -> list[Field]:
-    """The targets that may still have gaps. A later step can open one only where there is a skip pattern."""
+    """The targets that may still have gaps."""
     targets = records.job.scope.targets
     if not targets or not records.ws.live:
         return targets
     last_counts = dict(records.ws.fetch("outputs/checks:unfilled_after_steps", summary=summary.relation))
-    return [target for target in targets if target.applies or last_counts.get(target.name, 1)]
+
+    def has_gaps(target: Field) -> bool:
+        # After its own last step, only a change to its filter can give it a gap.
+        if target.applies and target.applies.reads & records.patches.keys():
+            options = {"records": records.reading([target]).current, "fields": [target]}
+            return bool(records.ws.fetch("outputs/limits:gaps", **options)[0][0])
+        return bool(last_counts.get(target.name, 1))
+
+    return list(filter(has_gaps, targets))
 
 
 def warn_of_gaps(ws: Workspace, audit: Output) -> None:

@@ -25,5 +25,5 @@ def require_limits(records: Records, outputs: Mapping[str, Output]) -> None:
         check("max_failures", "more edits fail", remedy, failures=outputs["failures"].relation)
     if targets:
         remedy = "Check that the source is complete"
-        check("max_imputed_share", "it is passed", remedy, records=records.current, fields=targets, filled=FILLED)
+        check("max_imputed_share", "it is passed", remedy, records=records, fields=targets, filled=FILLED)
     ws.require(*checks)

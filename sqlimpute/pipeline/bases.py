@@ -54,6 +54,14 @@ class Writes(Method):
         names = self.enforce if isinstance(self.enforce, list) else list(job.edits) if self.enforce else []
         return {name: job.edits[name] for name in names if name in job.edits}
 
+    def reads(self, job: Job, targets: Sequence[Field]) -> set[Field]:
+        rules = [*self.edits_on(job, targets), *(self.adjustment(job, target) for target in targets)]
+        return super().reads(job, targets).union(*(rule.reads for rule in rules if rule))
+
+    def edits_on(self, job: Job, targets: Sequence[Field]) -> list[Expr]:
+        """The enforced edits that a value of these targets could break."""
+        return [edit for edit in self.enforced(job).values() if not set(edit.fields).isdisjoint(targets)]
+
     def bounds_vary(self, job: Job, target: Field) -> bool:
         """Whether it depends on the recipient if a value lies within the target's bounds."""
         bounds = [bound for bound in (target.min, target.max) if bound]
@@ -62,8 +70,8 @@ class Writes(Method):
 
     def has_recipient_constraints(self, job: Job, targets: Sequence[Field]) -> bool:
         """Whether a donor of these targets can suit one recipient and not another."""
-        has_edits = any(set(edit.fields) & set(targets) for edit in self.enforced(job).values())
-        return has_edits or (self.copies_values and any(self.bounds_vary(job, target) for target in targets))
+        has_own_bounds = self.copies_values and any(self.bounds_vary(job, target) for target in targets)
+        return has_own_bounds or bool(self.edits_on(job, targets))
 
     def stale_rules(self, job: Job, target: Field) -> list[Expr]:
         """The rules on a value that read the target's other periods, and miss what this step writes there."""

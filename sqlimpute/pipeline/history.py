@@ -1,5 +1,6 @@
 """What each step did, as the audit, the summary and the variance methods need it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,10 +21,12 @@ class Served:
     recipients: Relation
     # class_id and label, among others.
     classes: Relation
-    # As in Change.cells.
+    # As in Change.cells. Other targets' cells may be there too.
     cells: Relation
-    # Whatever else the method's expected value needs.
+    # Whatever else the method's expected value needs: Fitted.details.
     fit: Any = None
+    # The records' columns that `donors` and `recipients` have.
+    columns: Sequence[Field] = ()
 
 
 @dataclass

@@ -1,46 +1,67 @@
 """The loop that every imputation method shares: each group of targets, level by level."""
 
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 from sqlimpute.binding.affine import is_affine, slope
-from sqlimpute.binding.fields import Expr, Field
+from sqlimpute.binding.fields import Expr, Field, with_rules
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.pipeline.bases import Imputes
+from sqlimpute.pipeline.fitted import Fitted, ModelKey
 from sqlimpute.pipeline.history import Served, StepRecord
 from sqlimpute.pipeline.method import StepRun
-from sqlimpute.pipeline.pool import Group, Pool, Proposal
+from sqlimpute.pipeline.pool import Group, Level, Pool, Proposal, Training
 from sqlimpute.pipeline.rao_shao import ClassRatio, RaoShaoAdjustment, ratio_adjustment
 from sqlimpute.pipeline.writer import filters_first
 from sqlimpute.records.state import Records
 from sqlimpute.replicates.scheme import Scheme
-from sqlimpute.spec.base import references
+
+# Each has several columns in a statement, and a select list is limited.
+_TARGETS_AT_ONCE = 50
 
 
 class Imputation(Imputes):
-    """A method implements `propose`, and `expectation` if the adjusted variance can follow it."""
+    """A method implements `fit` and `predict`, and `expectation` if the adjusted variance can follow it."""
 
     uses_donors: ClassVar[bool] = True
+    # Whether it can fill targets that have their own donors and recipients in the same statements.
+    fills_side_by_side: ClassVar[bool] = False
     # The audit's reason when a class had enough donors, and yet there was no value.
     no_value: ClassVar[str] = "its class gave no value"
 
-    def propose(self, pool: Pool) -> Proposal:
-        """Values for `pool.recipients`, from `pool.donors`."""
+    def fit(self, training: Training) -> Fitted:
+        """The model of each of the level's classes. By default it is their donors."""
+        return training.fitted(donors=training.donor_records())
+
+    def predict(self, pool: Pool) -> Proposal:
+        """Values for `pool.recipients`, from `pool.model` alone."""
         raise NotImplementedError
 
-    def fallback(self, pool: Pool) -> Proposal | None:
-        """Values for `pool.waiting`, whom no level served."""
+    def fallback(self, level: Level) -> Proposal | None:
+        """Values for `level.waiting`, whom no class served."""
         return None
+
+    def why_not_fittable(self, job: Job) -> str | None:
+        return "in a panel, its classes lie within the periods that it is run on" if job.period else None
 
     def expectation(self, job: Job, value: str) -> ClassRatio | None:
         """The expectation of `value` (SQL), where it is a multiple of a ratio of two sums over the class's donors."""
         return None
 
     def groups(self, job: Job) -> list[Group]:
-        return [Group([target]) for target in filters_first(self.targets(job))]
+        targets = filters_first(self.targets(job))
+        if not self.fills_side_by_side:
+            return [Group([target]) for target in targets]
+        batches: list[list[Field]] = [[]]
+        for target in targets:
+            if len(batches[-1]) == _TARGETS_AT_ONCE or with_rules(self.reads(job, [target])).intersection(batches[-1]):
+                batches.append([])
+            batches[-1].append(target)
+        return [Group(batch, is_joint=False) for batch in batches]
 
     @property
     def draws_parameters(self) -> bool:
@@ -84,43 +105,29 @@ class Imputation(Imputes):
     def apply(self, run: StepRun) -> None:
         if run.job.spec.imputations > 1 and not self.draws_parameters:
             run.warn(f"{self.method} makes no proper draws, so the variance between copies will be too small.")
-        written: set[Field] = set()
         for group in self.groups(run.job):
-            # Merging what was written costs a statement, so it waits until a group depends on it.
-            is_dependent = written & self._reads(run.job, group)
-            self.fill(run, run.records if is_dependent else run.before, group)
-            written |= set(group.fields)
+            self.fill(run, run.records.reading(self.reads(run.job, group.fields)), group)
 
     def fill(self, run: StepRun, records: Records, group: Group) -> None:
         """Writes one group, level by level. A method whose values depend on each other has a loop of its own."""
         earlier: list[Relation] = []
         levels = self.levels(run.job) if self.uses_donors else []
-        pool = Pool(run, self, records, group, 0, [])
+        last = Level(run, self, records, group)
         for level, by in enumerate(levels):
-            pool = Pool(run, self, records, group, level, by, earlier)
-            proposal = self.propose(pool)
+            place = (run, self, records, group, level, by, earlier)
+            names: ModelKey = (*(field.name for field in group.fields), len(group.skippable), level)
+            last = pool = Pool(run.model(names, partial(self.fit, Training(*place))), *place)
+            proposal = self.predict(pool)
             cells = pool.writer.write(proposal.values, level=level, extras=proposal.extras, keep=["class_id"])
-            parts = (pool.donors, pool.recipients, pool.classes.table, cells, proposal.fit)
-            run.record.served.append(Served(pool.fields, level, *parts))
+            run.record.served += [] if run.applies_models else pool.served(cells)
             earlier.append(cells)
-            if level + 1 < len(levels) and run.ws.live and not self._left_over(pool, cells):
+            if level + 1 < len(levels) and run.ws.live and not run.fits_all and not pool.left_over(cells):
                 break
         else:
-            last = Pool(run, self, records, group, len(levels), [], earlier)
-            if rest := self.fallback(last):
-                last.writer.write(rest.values, level=None if levels else 0, extras=rest.extras)
-        otherwise = self.no_value + (
-            ", or none that meets its bounds and the enforced edits" * pool.writer.has_recipient_constraints
-        )
-        run.record.passed_over |= dict.fromkeys(group.fields, pool.passed_over(otherwise, in_classes=bool(levels)))
-
-    def _left_over(self, pool: Pool, cells: Relation) -> int:
-        return int(pool.ws.fetch("pipeline/pool:left_over", classes=pool.classes.table, cells=cells)[0][0])
-
-    def _reads(self, job: Job, group: Group) -> set[Field]:
-        """The columns on which a group's values depend."""
-        exprs: list[Expr | None] = [job.scope.expr(text) for place, text in references(self) if place[0] != "impute"]
-        exprs += self.enforced(job).values()
-        for field in group.fields:
-            exprs += [field.applies, field.min, field.max, self.adjustment(job, field)]
-        return set(group.fields).union(*(expr.reads for expr in exprs if expr))
+            beyond = Level(run, self, records, group, len(levels), [], earlier)
+            if rest := self.fallback(beyond):
+                beyond.writer.write(rest.values, level=None if levels else 0, extras=rest.extras)
+        for roles in last.roles:
+            is_constrained = self.has_recipient_constraints(run.job, roles.fields)
+            otherwise = self.no_value + ", or none that meets its bounds and the enforced edits" * is_constrained
+            run.record.passed_over |= dict.fromkeys(roles.fields, last.passed_over(otherwise, roles))

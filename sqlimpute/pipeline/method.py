@@ -1,11 +1,14 @@
 """What a method must provide, and what it is handed while it runs."""
 
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.random import Stream, stream
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.pipeline.fitted import Fitted, ModelKey, Models
 from sqlimpute.pipeline.history import Served, StepRecord
 from sqlimpute.pipeline.rao_shao import RaoShaoAdjustment
 from sqlimpute.records.state import Change, Records
@@ -17,23 +20,48 @@ from sqlimpute.spec.step import Step
 class StepRun:
     """One step at work. `record` collects what it did, for the audit and the variance."""
 
-    def __init__(self, name: str, step: "Method", records: Records) -> None:
+    def __init__(self, name: str, step: "Method", records: Records, models: Models | None = None) -> None:
         self.ws, self.job, self.scope = records.ws, records.job, records.job.scope
         self.name = name
-        self.before = records
+        # Only the columns that the step reads.
+        self.before = self._latest = records.reading(step.reads(self.job, step.targets(self.job)))
         self.record = StepRecord(name, step, step.targets(self.job), before=records, after=records)
         self._pending: list[Change] = []
+        self._models = models
+
+    @property
+    def applies_models(self) -> bool:
+        """Whether its models were fitted on other records, so that it must learn nothing from these."""
+        return self._models is not None and self._models.is_complete
+
+    @property
+    def fits_all(self) -> bool:
+        """Whether its models are kept for other records, so that they must cover what has no gap here too."""
+        return self._models is not None and not self._models.is_complete
+
+    def model(self, names: ModelKey, fit: Callable[[], Fitted]) -> Fitted:
+        """The model that `names` tells from this step's others: the one that was given, or else a new one."""
+        return self._models.get((self.name, *names), fit) if self._models else fit()
 
     @property
     def records(self) -> Records:
         """The records with every change so far. Reading it after a write costs a statement."""
-        self.record.after = self.record.after.after(self._pending)
+        self._latest = self._latest.after(self._pending)
         self._pending = []
-        return self.record.after
+        return self._latest
 
-    def write(self, change: Change) -> None:
-        self.record.changes.append(change)
+    def write(self, change: Change, audited_as: Sequence[Change] = ()) -> None:
+        """`audited_as` gives the same cells in parts, where their extras differ by variable."""
+        self.record.changes += audited_as or [change]
         self._pending.append(change)
+
+    def reweight(self, weights: Relation) -> None:
+        """`weights` are as in Records.weights."""
+        self._latest = self.records.reweighted(weights)
+
+    def finish(self) -> StepRecord:
+        self.record.after = self.records.whole
+        return self.record
 
     def stream(self, *names: str | int) -> Stream:
         """Draws that are independent of every other step's, and of this step's under other `names`."""
@@ -62,6 +90,14 @@ class Method(Step):
         names = [name for _, name in references(self) if isinstance(name, TargetText)]
         return list(dict.fromkeys(job.scope.field(name) for name in names))
 
+    def inputs(self, job: Job) -> list[Expr]:
+        """The expressions that its values are worked out from, besides its targets."""
+        return [job.scope.expr(text) for place, text in references(self) if place[0] != "impute"]
+
+    def reads(self, job: Job, targets: Sequence[Field]) -> set[Field]:
+        """Every column that it reads to write these targets. It sees no others but those that Records.reading adds."""
+        return set(targets).union(*(expr.reads for expr in self.inputs(job)))
+
     def numeric_columns(self, job: Job) -> list[Field]:
         """The columns that must be read as numbers, besides the options that are typed Number."""
         return self.targets(job) if self.is_numeric else []
@@ -80,6 +116,10 @@ class Method(Step):
     def needs_python(self, job: Job) -> bool:
         """Whether it loops or solves, so that no script can hold it."""
         return False
+
+    def why_not_fittable(self, job: Job) -> str | None:
+        """Why no model that is fitted once can stand for this step, or None if one can."""
+        return "its values depend on the other records that it is run on"
 
     @property
     def is_random(self) -> bool:

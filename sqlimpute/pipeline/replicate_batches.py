@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import cast
 
+from sqlimpute.binding.fields import Field
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.pipeline.method import Method, StepRun
@@ -29,13 +30,11 @@ class Batch:
 
     def holding(self, state: Records) -> Records:
         """These replicates' weights, with the cells as a state of the full sample has them."""
-        if state.patch is None:
-            return self.records
-        fields = [field for field in state.job.scope.targets if field in state.patched]
-        patch = state.ws.view(
-            "patch", "pipeline/replicate_batches:patch", patch=state.patch, copies=self.copies, fields=fields
-        )
-        return replace(self.records, patch=patch, patched=state.patched)
+        patches: dict[Field, Relation] = {}
+        for cells, fields in state.patched.items():
+            options = {"patch": cells, "copies": self.copies, "fields": fields}
+            patches |= dict.fromkeys(fields, state.ws.view("patch", "pipeline/replicate_batches:patch", **options))
+        return replace(self.records, patches=patches, selection=state.selection)
 
     def reweighted(self, history: Sequence[StepRecord]) -> Records:
         """The final state when only the weighting steps are redone, and cells keep their full-sample values."""
@@ -43,7 +42,8 @@ class Batch:
         for done in history:
             step = cast(Method, done.step)
             if step.reweights:
-                run = StepRun(done.name, step, replace(self.holding(done.before), weights=weights))
+                before = self.holding(done.before.reading(step.reads(self.records.job, done.targets)))
+                run = StepRun(done.name, step, replace(before, weights=weights))
                 step.apply(run)
                 if weights and weights != self.records.weights:
                     run.ws.drop(weights)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from sqlimpute.binding.job import Job
 from sqlimpute.errors import EngineError
+from sqlimpute.pipeline.fitted import Models
 from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.pipeline.method import Method, StepRun
 from sqlimpute.records.state import Records
@@ -18,16 +19,18 @@ def steps_of(job: Job) -> dict[str, Method]:
     return {job.spec.step_name(i): step for i, step in enumerate(job.spec.steps) if isinstance(step, Method)}
 
 
-def run_steps(records: Records, announce: Callable[[str], None] = log.debug) -> list[StepRecord]:
-    """What each step did. The last one's `after` is the final state."""
+def run_steps(
+    records: Records, announce: Callable[[str], None] = log.debug, models: Models | None = None
+) -> list[StepRecord]:
+    """What each step did. The last one's `after` is the final state. With `models`, see Models."""
     history = []
     for name, step in steps_of(records.job).items():
         announce(f"Step {name}")
         started = time.perf_counter()
-        run = StepRun(name, step, records)
+        run = StepRun(name, step, records, models)
         try:
             step.apply(run)
-            records = run.records
+            records = run.finish().after
         except EngineError as error:
             raise EngineError(f"Step {name}: {error}") from error
         run.record.seconds = time.perf_counter() - started

@@ -22,12 +22,13 @@ def filters_first(fields: Sequence[Field]) -> list[Field]:
 
 
 class Writer:
-    """Writes `fields` together: a record takes all of its proposed values, or none."""
+    """Writes `fields` in one statement. If they are joint, a record takes all of its proposed values, or none."""
 
-    def __init__(self, run: StepRun, step: Writes, fields: Sequence[Field]) -> None:
+    def __init__(self, run: StepRun, step: Writes, fields: Sequence[Field], *, is_joint: bool = True) -> None:
+        self.is_joint = is_joint
         self.run, self.step, self.fields = run, step, filters_first(fields)
         self.adjustments = {field: step.adjustment(run.job, field) for field in fields}
-        self.edits = [edit for edit in step.enforced(run.job).values() if set(edit.fields) & set(fields)]
+        self.edits = step.edits_on(run.job, fields)
 
     def bounds_vary(self, field: Field) -> bool:
         return self.step.bounds_vary(self.run.job, field)
@@ -62,7 +63,7 @@ class Writer:
         `proposals` has the recipients' columns, each field's `proposed` column (NULL for no value), the audit's
         `extras`, and other columns to `keep`.
         """
-        written, accepts = self.judge({field: field.proposed for field in self.fields}, None)
+        written, accepts = self._judge_proposed()
         options = {"level": level, "columns": [*extras, *keep], "state": int(state)}
         cells = self.run.ws.table(
             "cells", "pipeline/write", proposals=proposals, written=written, accepts=accepts, **options
@@ -94,6 +95,15 @@ class Writer:
             states = {"before": edit.replacing({}, table), "after": edit.replacing(after, table)}
             conditions.append(render("pipeline/values:not_broken", **states))
         return written, render("macros:all_of", conditions=conditions)
+
+    def _judge_proposed(self) -> tuple[dict[Field, str], str]:
+        if self.is_joint or len(self.fields) == 1:
+            return self.judge({field: field.proposed for field in self.fields}, None)
+        written = {}
+        for field in self.fields:
+            own, accepts = Writer(self.run, self.step, [field]).judge({field: field.proposed}, None)
+            written[field] = render("pipeline/values:if_accepted", value=own[field], accepts=accepts)
+        return written, "true"
 
 
 def _bounds(field: Field, after: Mapping[str, str], table: str | None) -> dict[str, str | None]:

@@ -12,6 +12,7 @@ class Classes:
 
     `table` has a row per class: class_id, copy_id, period_index in a panel, by_1, by_2..., a `label` for people, and
     the `totals` (name: aggregate). `having` drops classes. class_id is arbitrary: never draw or order by it.
+    Given a `table`, such as a fitted model's, the rows are sorted into its classes.
     """
 
     def __init__(
@@ -21,15 +22,28 @@ class Classes:
         by: Sequence[Expr],
         totals: Mapping[str, str] | None = None,
         having: str | None = None,
+        *,
+        table: Relation | None = None,
     ) -> None:
         self.ws, self.job, self.by = records.ws, records.job, list(by)
         self.rows, self.has_copies = rows, records.has_copies
         self.columns = [f"by_{position}" for position in range(1, len(by) + 1)]
-        self.table = self.ws.table(
+        self.table = table or self.ws.table(
             "classes", "records/classes:numbered", classes=self, totals=totals or {}, having=having
         )
 
-    def members(self, name: str, *, where: str = "true", rows: Relation | None = None, keep: bool = False) -> Relation:
-        """The rows with their class_id. `where` may read `classes.<total>`. With `keep`, rows of no class stay."""
-        options = {"rows": rows or self.rows, "where": where, "keep": keep}
+    def members(
+        self,
+        name: str,
+        *,
+        where: str = "true",
+        rows: Relation | None = None,
+        keep: bool = False,
+        values: Mapping[str, str] | None = None,
+    ) -> Relation:
+        """The rows with their class_id and `values` (name: SQL). With `keep`, rows of no class stay.
+
+        `where` and the values may read `classes.<total>`.
+        """
+        options = {"rows": rows or self.rows, "where": where, "keep": keep, "values": values or {}}
         return self.ws.view(name, "records/classes:members", classes=self, **options)

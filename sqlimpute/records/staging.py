@@ -1,7 +1,9 @@
 """Copies the columns that the spec uses into a narrow table, and checks them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sqlimpute.binding.fields import Field
 from sqlimpute.binding.job import Job
 from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Check, Relation, Workspace
@@ -16,33 +18,45 @@ _TYPE_WORDS = {
 
 @dataclass(frozen=True)
 class Staged:
+    ws: Workspace
+    job: Job
     # Each source row, as it is.
     source: Relation
     # Each record: row_id (in key order), the used columns, and unit_id and period_index in a panel.
     base: Relation
     # Each copy of the records, where there are several: copy_id, from 1.
     copies: Relation | None
+    # If not, `base` is a view of the source.
+    is_stored: bool
+
+    def reading(self, fields: Sequence[Field]) -> Relation:
+        """`base`, or the part of it that has these columns."""
+        return self.base if self.is_stored else _narrow(self.ws, self.job, self.source, self.copies, fields)
 
 
 def stage(ws: Workspace, job: Job) -> Staged:
     source = job.inputs.relation(ws, job.source)
     copies = _copies(ws, job, source)
-    base = ws.view(
-        "narrow", "records/narrow", source=source, job=job, copies=copies, by_locale=ws.dialect.sorts_by_locale
-    )
+    base = _narrow(ws, job, source, copies, job.scope.used)
     if not job.key_is_row_id:
         order = [*(field.id for field in job.key), *(["period_index"] if job.period else [])]
         numbered = cumulative_sums(ws, base, order=order + (["copy_id"] if job.implicate else []), number="place")
         base = ws.view("records", "records/numbered", numbered=numbered, job=job, identity=order)
     # DuckDB scans the used columns of its source as quickly as it would scan a copy of them.
-    if not (job.key_is_row_id and ws.dialect.name == "duckdb"):
+    is_stored = not (job.key_is_row_id and ws.dialect.name == "duckdb")
+    if is_stored:
         base = ws.stored(base)
     ws.require(*_conversion_checks(ws, job, source), *_record_checks(ws, job, base))
     if job.period and job.spec.period and not job.spec.period.unit:
         problem = f"The period '{job.period.name}' looks like codes, whose years would not join up"
         remedy = "If it is, set period.unit to month or quarter."
         ws.warn_of(Check(ws.view("like_codes", "records/period:like_codes", base=base), problem, remedy))
-    return Staged(source, base, copies)
+    return Staged(ws, job, source, base, copies, is_stored)
+
+
+def _narrow(ws: Workspace, job: Job, source: Relation, copies: Relation | None, fields: Sequence[Field]) -> Relation:
+    options = {"copies": copies, "fields": fields, "by_locale": ws.dialect.sorts_by_locale}
+    return ws.view("narrow", "records/narrow", source=source, job=job, **options)
 
 
 def _copies(ws: Workspace, job: Job, source: Relation) -> Relation | None:

@@ -1,12 +1,12 @@
-"""The records between steps: the staged base, which never changes, plus a patch of the cells that steps wrote."""
+"""The records between steps: the staged base, which never changes, and for each variable the cells that steps wrote."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import Literal
 
-from sqlimpute.binding.fields import Field
+from sqlimpute.binding.fields import Field, Lag, with_rules
 from sqlimpute.binding.job import Job
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.records.staging import Staged
@@ -55,7 +55,10 @@ class Change:
 
 @dataclass(frozen=True)
 class Records:
-    """One state of the records. Earlier states stay readable for the whole run."""
+    """One state of the records. Earlier states stay readable for the whole run.
+
+    A statement plans every column of the records that it reads, so narrow them with `reading` first.
+    """
 
     ws: Workspace
     job: Job
@@ -64,8 +67,10 @@ class Records:
     copies: Relation | None = None
     # row_id, copy_id, sample_weight, and the replicate `factor` that an unweighted step uses. None: the design's.
     weights: Relation | None = None
-    patch: Relation | None = None
-    patched: frozenset[Field] = field(default_factory=frozenset)
+    # Where each written variable's cells are, as in Change.cells. Variables that were written together share one.
+    patches: Mapping[Field, Relation] = field(default_factory=dict)
+    # The columns that `current` has. None: all that the spec uses.
+    selection: frozenset[Field] | None = None
 
     @classmethod
     def start(cls, ws: Workspace, job: Job, staged: Staged) -> "Records":
@@ -76,36 +81,69 @@ class Records:
         """If not, every copy_id is 1, and a join is quicker without it."""
         return bool(self.copies or self.job.implicate)
 
+    def reading(self, fields: Iterable[Field]) -> "Records":
+        """The same state with only these columns, those that their rules read, and the identity and the design."""
+        selection = frozenset(with_rules([*fields, *self.job.framing]))
+        return self if selection == self.selection else replace(self, selection=selection)
+
+    @property
+    def whole(self) -> "Records":
+        """The same state with every column."""
+        return self if self.selection is None else replace(self, selection=None)
+
+    @cached_property
+    def fields(self) -> list[Field]:
+        if self.selection is None:
+            return self.job.scope.used
+        return sorted(self.selection, key=lambda field: field.position)
+
+    @cached_property
+    def lags(self) -> list[Lag]:
+        return [lag for lag in self.job.scope.lags.values() if lag.field is None or lag.field in self.fields]
+
+    @property
+    def patched(self) -> dict[Relation, list[Field]]:
+        """Each patch that `current` reads, and the columns that it takes from there."""
+        found: dict[Relation, list[Field]] = {}
+        for written in filter(self.patches.__contains__, self.fields):
+            found.setdefault(self.patches[written], []).append(written)
+        return found
+
     @cached_property
     def current(self) -> Relation:
         """One row per record and copy.
 
-        Columns: row_id (rises with the key), copy_id, key_hash (for sql.uniform), sample_weight, factor, each used
-        field's `id`, each target's `state`, and in a panel unit_id, period_index and the lags that expressions use.
+        Columns: row_id (rises with the key), copy_id, key_hash (for sql.uniform), sample_weight, factor, each of the
+        `fields` as its `id`, each target's `state`, and in a panel unit_id, period_index and the `lags`.
         """
-        lags = list(self.job.scope.lags.values())
-        return self.ws.view("lagged", "records/lagged", records=self.own, lags=lags) if lags else self.own
+        return self.ws.view("lagged", "records/lagged", records=self.own, lags=self.lags) if self.lags else self.own
 
     @cached_property
     def own(self) -> Relation:
         """`current` without the lags, which cost a join each."""
-        parts = {"copies": self.copies, "weights": self.weights, "patch": self.patch, "patched": self.patched}
-        return self.ws.view("current", "records/current", base=self.staged.base, job=self.job, **parts)
+        base = self.staged.reading(self.fields)
+        return self.ws.view("current", "records/current", records=self, base=base, job=self.job)
 
     def after(self, changes: Sequence[Change]) -> "Records":
-        """The state in which these changes are made, in order."""
+        """The state in which these changes are made, in order. Only the variables that they touch are stored anew."""
         if not changes:
             return self
-        patched = self.patched.union(*(change.fields for change in changes))
-        layers = [(change.cells, set(change.fields)) for change in changes]
-        if self.patch:
-            layers.insert(0, (self.patch, set(self.patched)))
-        if len(layers) == 1:
-            return replace(self, patch=layers[0][0], patched=patched)
-        fields = [field for field in self.job.scope.targets if field in patched]
-        return replace(
-            self, patch=self.ws.table("patch", "records/patch", layers=layers, fields=fields), patched=patched
-        )
+        layers: dict[Field, list[Relation]] = {}
+        for change in changes:
+            for written in change.fields:
+                layers.setdefault(written, [self.patches[written]] if written in self.patches else []).append(
+                    change.cells
+                )
+        alike: dict[tuple[Relation, ...], list[Field]] = {}
+        for written, own in layers.items():
+            alike.setdefault(tuple(own), []).append(written)
+        patches = dict(self.patches)
+        for shared, fields in alike.items():
+            patches |= dict.fromkeys(fields, self._merged(shared, fields))
+        return replace(self, patches=patches)
 
     def reweighted(self, weights: Relation) -> "Records":
         return replace(self, weights=weights)
+
+    def _merged(self, layers: Sequence[Relation], fields: Sequence[Field]) -> Relation:
+        return layers[0] if len(layers) == 1 else self.ws.table("patch", "records/patch", layers=layers, fields=fields)

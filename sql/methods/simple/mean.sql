@@ -1,4 +1,3 @@
--- One row per class: the weighted mean of its donors.
-select class_id, sum(weight * cast({{ pool.field.id }} as double)) / sum(weight) as fitted
-from {{ pool.donors }}
-group by class_id
+{# The weighted mean of a class's donors. #}
+{% set weight = "case when %s then weight end" % roles.is_donor %}
+sum({{ weight }} * cast({{ roles.fields[0].id }} as double)) / sum({{ weight }})

@@ -1,9 +1,3 @@
-{# One row per class: the ratio of its donors' weighted sums. #}
-{% macro ratios(pool, auxiliary) %}
-select
-    class_id,
-    {{ sql.ratio("sum(weight * cast(%s as double))" % pool.field.id, "sum(weight * %s)" % auxiliary, "sum(weight * abs(%s))" % auxiliary) }} as fitted
-from {{ pool.donors }}
-group by class_id
-{% endmacro %}
-
+{# The ratio of the weighted sums of a class's donors. #}
+{% set weight = "case when %s then weight end" % roles.is_donor %}
+{{ sql.ratio("sum(%s * cast(%s as double))" % (weight, roles.fields[0].id), "sum(%s * %s)" % (weight, auxiliary), "sum(%s * abs(%s))" % (weight, auxiliary)) }}

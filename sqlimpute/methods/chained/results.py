@@ -14,18 +14,17 @@ from sqlimpute.records.state import Change, State
 
 def write_cells(run: StepRun, step: ChainOptions, store: Store, drawn: Sequence[Field]) -> None:
     """The records take a batch of targets at once. The audit sees each target apart, for each has its own donors."""
-    changes = []
     # With the cells' weights, the summary needs no join. An unweighted chain does not have them.
     extras = ["level", *["sample_weight"] * step.is_weighted(run.job)]
     for fields in batches(drawn):
         notes = {target: store.notes[target] for target in fields}
         rows = store.changing([column for f in fields for column in (f.id, role(f), *notes[f].values())])
         cells = run.ws.table("cells", "methods/chained/results:cells", rows=rows, notes=notes, state=int(State.IMPUTED))
-        changes.append(Change(cells, fields))
+        apart = []
         for target, own in notes.items():
             one = run.ws.view("cells", "methods/chained/results:one_target", cells=cells, field=target, notes=own)
-            run.record.changes.append(Change(one, [target], extras=[*extras, *{"donor_id"}.intersection(own)]))
-    run.record.after = run.records.after(changes)
+            apart.append(Change(one, [target], extras=[*extras, *{"donor_id"}.intersection(own)]))
+        run.write(Change(cells, fields), audited_as=apart)
 
 
 def explain_gaps(

@@ -26,7 +26,7 @@ log = logging.getLogger("sqlimpute")
 def run_chain(run: StepRun, step: ChainOptions) -> None:
     ws, job, records, fields = run.ws, run.job, run.before, run.record.targets
     # Until a step has written to them the copies are alike, and one can stand for all.
-    is_shared = records.copies == records.staged.copies and not (records.patch or records.weights or job.implicate)
+    is_shared = records.copies == records.staged.copies and not (records.patches or records.weights or job.implicate)
     copies = list(range(1, job.spec.imputations + 1)) if is_shared and records.copies else None
     records = replace(records, copies=None) if copies else records
     roles = _roles(run, step, records)
@@ -48,7 +48,7 @@ def run_chain(run: StepRun, step: ChainOptions) -> None:
             predictors = shortlists(ws, rows, classes, predictors, step.select)
         used = {one for some in (targets.values(), *predictors.values()) for one in some}
         fixed = _fixed_columns(run, step, order, used)
-        start = Start(ws, rows, fields, fixed, records.patched, step.donor_states, _salted(run, copies))
+        start = Start(ws, rows, fields, fixed, frozenset(records.patches), step.donor_states, _salted(run, copies))
         store = store_for(start, selects=step.select is not None)
         links = [Link(run, step, store, classes, f, targets[f], predictors.get(targets[f], [])) for f in order]
         last = _go_round(links, trace)
@@ -65,13 +65,13 @@ def _roles(run: StepRun, step: ChainOptions, records: Records) -> Relation:
     job, targets = run.job, set(run.record.targets)
     covariates = step.covariates(job)
     read = targets.union(*(expr.fields for expr in covariates))
-    patched = [field for field in job.scope.targets if field in records.patched]
-    columns = [*(field.id for field in job.scope.used), *(field.state for field in patched)]
+    patched = [field for field in records.fields if field in records.patches]
+    columns = [*(field.id for field in records.fields), *(field.state for field in patched)]
     roles = run.ws.view(
         "roles",
         "methods/chained/store:roles",
         records=records.current,
-        columns=[*columns, *job.scope.lags, *["period_index"] * bool(job.period)],
+        columns=[*columns, *(lag.id for lag in records.lags), *["period_index"] * bool(job.period)],
         weight=step.weight(job),
         where=step.where and job.scope.expr(step.where),
         donors=step.donors and job.scope.expr(step.donors),

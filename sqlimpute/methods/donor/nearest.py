@@ -1,5 +1,6 @@
 """Nearest-neighbour imputation (Giles and Patrick 1986, section 3.2; Cheung and Seko 1986, section 2)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -71,6 +72,10 @@ class Nearest(Donation):
     def needs_python(self, job: Job) -> bool:
         return True
 
+    def reads(self, job: Job, targets: Sequence[Field]) -> set[Field]:
+        exprs = [self._pair(job), *(axis.expr for axis in self._axes(job))]
+        return super().reads(job, targets).union(*(expr.reads for expr in exprs if expr))
+
     def numeric_columns(self, job: Job) -> list[Field]:
         return self.targets(job) if self.scales_values else []
 
@@ -99,7 +104,7 @@ class Nearest(Donation):
         if self.transform_by is not None and self.transform == "none":
             findings.add("transform_by", "with `transform: none` nothing is transformed. Drop one of the two.")
 
-    def propose(self, pool: Pool) -> Proposal:
+    def predict(self, pool: Pool) -> Proposal:
         scope = pool.scope
         scale = None if self.scale_by is None else scope.expr(self.scale_by)
         rule = Eligibility.of(pool, self._pair(pool.job), scale)

@@ -10,7 +10,7 @@ from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.deck import Deck, HotDeckFamily
-from sqlimpute.pipeline.pool import Pool, Proposal
+from sqlimpute.pipeline.pool import Level, Pool, Proposal
 from sqlimpute.spec.base import Expression, Listed, Value
 
 
@@ -60,10 +60,10 @@ class SequentialHotDeck(HotDeckFamily):
     def without_donor(self, pool: Pool) -> dict[Field, str]:
         return self._starts(pool, "recipient")
 
-    def fallback(self, pool: Pool) -> Proposal | None:
-        return None if self.start is None else pool.propose_to_all(self._starts(pool, None))
+    def fallback(self, level: Level) -> Proposal | None:
+        return None if self.start is None else level.propose_to_all(self._starts(level, None))
 
-    def _starts(self, pool: Pool, table: str | None) -> dict[Field, str]:
+    def _starts(self, level: Level, table: str | None) -> dict[Field, str]:
         if self.start is None:
             return {}
-        return {field: field.cast(pool.scope.expr(self.start).replacing({}, table)) for field in pool.fields}
+        return {field: field.cast(level.scope.expr(self.start).replacing({}, table)) for field in level.fields}

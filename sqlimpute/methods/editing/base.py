@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import pydantic
 
-from sqlimpute.binding.fields import Field
+from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.edits.clauses import TooComplex, mask_of, members
@@ -28,6 +28,9 @@ class FromEdits(Method):
 
     def edit_names(self, job: Job) -> list[str]:
         return [name for name in job.edits if not self.edits or name in self.edits]
+
+    def inputs(self, job: Job) -> list[Expr]:
+        return [*super().inputs(job), *(job.edits[name] for name in self.edit_names(job))]
 
     def system(self, job: Job) -> EditSystem:
         return read_system(job, self.edit_names(job))

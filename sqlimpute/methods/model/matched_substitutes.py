@@ -55,7 +55,7 @@ class MatchedSubstitutes(Predicts):
             with findings.at("substitutes"):
                 counterparts(job, opened(job, self.substitutes), self._read(job))
 
-    def propose(self, pool: Pool) -> Proposal:
+    def predict(self, pool: Pool) -> Proposal:
         from sqlimpute.methods.model.areas import Areas
         from sqlimpute.methods.model.substitutes import WithinAreas
 

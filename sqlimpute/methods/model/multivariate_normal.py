@@ -39,7 +39,7 @@ class MultivariateNormal(Predicts):
         else:
             super().apply(run)
 
-    def propose(self, pool: Pool) -> Proposal:
+    def predict(self, pool: Pool) -> Proposal:
         from sqlimpute.methods.model.normal import NormalFits
 
         fits = NormalFits(pool, self.explanatory(pool.job), self.covariance)

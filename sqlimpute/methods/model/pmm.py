@@ -27,7 +27,7 @@ class Pmm(Predicts):
         adjustment = self.adjustment(job, target)
         return adjustment is not None and adjustment.kind in ("float", "decimal")
 
-    def propose(self, pool: Pool) -> Proposal:
+    def predict(self, pool: Pool) -> Proposal:
         from sqlimpute.methods.model.linear import LinearModel
         from sqlimpute.methods.model.matching import matched_pairs
 

@@ -43,7 +43,7 @@ class Regression(Predicts):
     def donor_needs(self, job: Job) -> list[Expr]:
         return super().recipient_needs(job) + self._positive_auxiliary(job)
 
-    def propose(self, pool: Pool) -> Proposal:
+    def predict(self, pool: Pool) -> Proposal:
         from sqlimpute.methods.model.linear import LinearModel
         from sqlimpute.methods.model.replicate_coefficients import MAX_TERMS, moving_columns
         from sqlimpute.methods.model.residuals import regression_values

@@ -1,6 +1,7 @@
 """The values of the regression method: a prediction, plus a residual of each kind."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -30,7 +31,8 @@ def regression_values(model: LinearModel, residual: str) -> Proposal:
         ratio = np.divide(variance, theirs, out=np.ones_like(variance), where=theirs != 0)
         recipients = model.recipients(coefficients, residual_stretch=np.sqrt(ratio))
         proposal = _random(model, recipients) if residual == "random" else _nearest(model, recipients)
-    return Proposal(proposal.values, [*proposal.extras, "sample_weight"], fit=model)
+    model.pool.model = replace(model.pool.model, details=model)
+    return Proposal(proposal.values, [*proposal.extras, "sample_weight"])
 
 
 def _normal(model: LinearModel, recipients: Relation) -> Proposal:

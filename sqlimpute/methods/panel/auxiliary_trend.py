@@ -6,7 +6,7 @@ from sqlimpute.binding.fields import Expr
 from sqlimpute.binding.job import Job
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.methods.panel.base import Carries
-from sqlimpute.pipeline.pool import Pool
+from sqlimpute.pipeline.pool import Level
 from sqlimpute.spec.base import Number
 
 
@@ -22,5 +22,5 @@ class AuxiliaryTrend(Carries):
     def recipient_needs(self, job: Job) -> list[Expr]:
         return [job.scope.expr(self.auxiliary)]
 
-    def fill_periods(self, pool: Pool) -> Relation:
+    def fill_periods(self, pool: Level) -> Relation:
         return self.carry(pool, self.pairs(pool, pool.scope.expr(self.auxiliary)), "methods/panel/auxiliary_trend")

@@ -12,7 +12,7 @@ from sqlimpute.methods.panel.pairs import paired
 from sqlimpute.methods.panel.recursion import Roll, Rolls
 from sqlimpute.pipeline.imputation import Imputation
 from sqlimpute.pipeline.method import StepRun
-from sqlimpute.pipeline.pool import Group, Pool
+from sqlimpute.pipeline.pool import Group, Level
 from sqlimpute.records.state import Records
 
 Periods = Annotated[int, pydantic.Field(ge=1, le=100_000)]
@@ -36,13 +36,13 @@ class OverPeriods(Imputation, Rolls):
     def donor_needs(self, job: Job) -> list[Expr]:
         return []
 
-    def fill_periods(self, pool: Pool) -> Relation:
+    def fill_periods(self, pool: Level) -> Relation:
         """Writes the pool's field. Returns row_id, copy_id and the `obstacle`, if any, that kept a gap unfilled."""
         raise NotImplementedError
 
     def fill(self, run: StepRun, records: Records, group: Group) -> None:
-        pool = Pool(run, self, records, group, 0, [])
-        options = {"rolled": self.fill_periods(pool), "general": pool.passed_over(self.no_value, in_classes=False)}
+        pool = Level(run, self, records, group)
+        options = {"rolled": self.fill_periods(pool), "general": pool.passed_over(self.no_value)}
         run.record.passed_over[pool.field] = run.ws.view(
             "passed_over", "methods/panel/recursion:passed_over", **options
         )
@@ -59,12 +59,14 @@ class Carries(OverPeriods):
     def run_lag(self) -> int:
         return self.lag if self.direction == "forward" else -self.lag
 
-    def pairs(self, pool: Pool, auxiliary: Expr | None = None) -> Relation:
+    def pairs(self, pool: Level, auxiliary: Expr | None = None) -> Relation:
         return paired(pool, self.run_lag, auxiliary=auxiliary, reported_only=self.start_from == "reported")
 
-    def carry(self, pool: Pool, pairs: Relation, template: str) -> Relation:
+    def carry(self, pool: Level, pairs: Relation, template: str) -> Relation:
         """Rolls through the recipients among `pairs`, for a method that has no classes."""
-        roll = Roll(pool.writer)
-        rolled = roll.through(pool.ws.table("gaps", "pipeline/pool:waiting", everyone=pairs), template, step=self)
+        roll = Roll(pool.writer, pool.records)
+        rolled = roll.through(
+            pool.ws.table("gaps", "pipeline/pool:marked", rows=pairs, marks=["is_recipient"]), template, step=self
+        )
         roll.write(rolled, pool.field)
         return rolled

@@ -9,7 +9,7 @@ from sqlimpute.methods.panel.base import OverPeriods
 from sqlimpute.methods.panel.links import Links
 from sqlimpute.methods.panel.pairs import paired
 from sqlimpute.methods.panel.recursion import Roll
-from sqlimpute.pipeline.pool import Pool
+from sqlimpute.pipeline.pool import Level
 from sqlimpute.spec.base import Number
 
 
@@ -25,8 +25,8 @@ class ChainLink(OverPeriods):
     def recipient_needs(self, job: Job) -> list[Expr]:
         return [job.scope.expr(self.auxiliary)]
 
-    def fill_periods(self, pool: Pool) -> Relation:
-        ws, roll = pool.ws, Roll(pool.writer)
+    def fill_periods(self, pool: Level) -> Relation:
+        ws, roll = pool.ws, Roll(pool.writer, pool.records)
         pairs = paired(pool, 1, auxiliary=pool.scope.expr(self.auxiliary))
         links = Links(
             pool, ws.view("matched", "methods/panel/links:matched", pairs=pairs, field=pool.field, of_ratios=False)

@@ -51,7 +51,7 @@ class Distribute(Rolls):
             run.warn(f"{self.method} makes no proper draws, so the variance between copies will be too small.")
         ws, total = run.ws, run.scope.field(self.total)
         parts = [run.scope.field(name) for name in self.parts]
-        roll = Roll(Writer(run, self, [*parts, total]))
+        roll = Roll(Writer(run, self, [*parts, total]), run.before)
         where = self.where and run.scope.expr(self.where)
         options = {"step": self, "parts": parts, "total": total}
         imputed = int(State.IMPUTED)

@@ -9,7 +9,7 @@ from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.methods.panel.base import require_panel
 from sqlimpute.pipeline.imputation import Imputation
-from sqlimpute.pipeline.pool import Pool, Proposal
+from sqlimpute.pipeline.pool import Level, Proposal
 from sqlimpute.spec.base import Expression
 
 
@@ -38,6 +38,6 @@ class Freeze(Imputation):
     def recipient_needs(self, job: Job) -> list[Expr]:
         return [job.scope.expr(self.published)]
 
-    def fallback(self, pool: Pool) -> Proposal:
-        options = {"published": pool.scope.expr(self.published).usable, "open_periods": self.open_periods}
-        return Proposal(pool.ws.view("frozen", "methods/panel/freeze", pool=pool, **options))
+    def fallback(self, level: Level) -> Proposal:
+        options = {"published": level.scope.expr(self.published).usable, "open_periods": self.open_periods}
+        return Proposal(level.ws.view("frozen", "methods/panel/freeze", pool=level, **options))

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
-from sqlimpute.pipeline.pool import Pool
+from sqlimpute.pipeline.pool import Level
 from sqlimpute.records.classes import Classes
 
 
 @dataclass(frozen=True)
-class Level:
+class LinkLevel:
     classes: Classes
     # The classes' columns, with their `link`, and a link_id that is unique over the levels.
     links: Relation
@@ -22,7 +22,7 @@ class Links:
     `trim` is the share of each class's donors with the least, and the greatest, `top` to leave out.
     """
 
-    def __init__(self, pool: Pool, donors: Relation, trim: tuple[float, float] = (0, 0)) -> None:
+    def __init__(self, pool: Level, donors: Relation, trim: tuple[float, float] = (0, 0)) -> None:
         self.pool, self.ws, self.job = pool, pool.ws, pool.job
         levels = pool.step.levels(pool.job)
         self.level_count = len(levels)
@@ -30,7 +30,7 @@ class Links:
             name: render(f"methods/panel/links:{name}") for name in ("donors", "top_sum", "bottom_sum", "bottom_size")
         }
         classes = [Classes(pool.records, donors, by, totals) for by in levels]
-        self.levels = [Level(each, self._links(each, level, trim)) for level, each in enumerate(classes)]
+        self.levels = [LinkLevel(each, self._links(each, level, trim)) for level, each in enumerate(classes)]
 
     def attach(self, gaps: Relation, shift: int = 0) -> Relation:
         """The gaps with the first `link` that their classes of `shift` periods earlier give, its link_id and `level`.

@@ -4,7 +4,7 @@ from typing import ClassVar, Literal
 
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.methods.panel.base import Carries
-from sqlimpute.pipeline.pool import Pool
+from sqlimpute.pipeline.pool import Level
 
 
 class Previous(Carries):
@@ -16,5 +16,5 @@ class Previous(Carries):
 
     method: Literal["previous"] = "previous"
 
-    def fill_periods(self, pool: Pool) -> Relation:
+    def fill_periods(self, pool: Level) -> Relation:
         return self.carry(pool, self.pairs(pool), "methods/panel/previous")

@@ -6,7 +6,7 @@ from sqlimpute.compiler.workspace import Relation
 from sqlimpute.methods.panel.base import OverPeriods, Periods
 from sqlimpute.methods.panel.links import Links
 from sqlimpute.methods.panel.recursion import Roll
-from sqlimpute.pipeline.pool import Pool
+from sqlimpute.pipeline.pool import Level
 
 
 class PreviousMean(OverPeriods):
@@ -15,8 +15,8 @@ class PreviousMean(OverPeriods):
     method: Literal["previous_mean"] = "previous_mean"
     lag: Periods = 1
 
-    def fill_periods(self, pool: Pool) -> Relation:
-        ws, roll = pool.ws, Roll(pool.writer)
+    def fill_periods(self, pool: Level) -> Relation:
+        ws, roll = pool.ws, Roll(pool.writer, pool.records)
         means = Links(pool, ws.view("donors", "methods/panel/previous_mean:donors", pool=pool))
         gaps = ws.view("gaps", "methods/panel/previous_mean:gaps", pool=pool, roll=roll)
         rolled = roll.through(means.attach(gaps, shift=self.lag), "methods/panel/previous_mean:rolled")

@@ -9,13 +9,14 @@ from sqlimpute.compiler.workspace import Relation
 from sqlimpute.edits.conditions import edit_condition
 from sqlimpute.pipeline.bases import Writes
 from sqlimpute.pipeline.writer import Writer
-from sqlimpute.records.state import Change, State
+from sqlimpute.records.state import Change, Records, State
 
 
-def record_columns(job: Job) -> list[str]:
+def record_columns(records: Records, *, with_lags: bool = True) -> list[str]:
     """The columns of a record that expressions and the writer read."""
-    periods = ["unit_id", "period_index"] if job.period else []
-    return ["row_id", "copy_id", *periods, *(field.id for field in job.scope.used), *job.scope.lags]
+    periods = ["unit_id", "period_index"] if records.job.period else []
+    lags = records.lags if with_lags else []
+    return ["row_id", "copy_id", *periods, *(field.id for field in records.fields), *(lag.id for lag in lags)]
 
 
 class Rolls(Writes):
@@ -49,10 +50,10 @@ class Rolls(Writes):
 class Roll:
     """What the SQL needs in order to apply a step's bounds, rounding and edits at every gap of a run."""
 
-    def __init__(self, writer: Writer) -> None:
+    def __init__(self, writer: Writer, records: Records) -> None:
         self.run, self.ws, self.job = writer.run, writer.run.ws, writer.run.job
         self.fields, self.lag = writer.fields, cast(Rolls, writer.step).run_lag
-        self.columns = record_columns(self.job)
+        self.columns = record_columns(records)
         self.written, self.accepts = writer.judge({field: f"gap.{field.proposed}" for field in self.fields}, "gap")
         bounds = [bound for field in self.fields for bound in (field.min, field.max)]
         read = (lag for rule in (*writer.edits, *writer.adjustments.values(), *bounds) if rule for lag in rule.lags)

@@ -33,7 +33,7 @@ def link_adjustment(scheme: Scheme, step: str, served: Served, field: Field, run
     )
     # A use is a link as the replicates of one period see it.
     uses = ws.table("uses", "methods/panel/replicate_links:uses", paths=paths, links=links)
-    columns = [name for name in record_columns(links.job) if name not in links.job.scope.lags]
+    columns = record_columns(links.pool.records, with_lags=False)
     options = {"links": links, "uses": uses, "records": links.pool.records.own, "columns": columns}
     donors = ws.table("link_donors", "methods/panel/replicate_links:donors", **options)
     refitted = replace(served, donors=donors, recipients=uses, classes=uses)

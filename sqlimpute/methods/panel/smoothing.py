@@ -8,7 +8,7 @@ import pydantic
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.methods.panel.base import OverPeriods
 from sqlimpute.methods.panel.recursion import Roll
-from sqlimpute.pipeline.pool import Pool
+from sqlimpute.pipeline.pool import Level
 
 
 class Smoothing(OverPeriods):
@@ -20,8 +20,8 @@ class Smoothing(OverPeriods):
     method: Literal["smoothing"] = "smoothing"
     alpha: Annotated[float, pydantic.Field(gt=0, lt=1)]
 
-    def fill_periods(self, pool: Pool) -> Relation:
-        roll, decay = Roll(pool.writer), math.log(self.alpha)
+    def fill_periods(self, pool: Level) -> Relation:
+        roll, decay = Roll(pool.writer, pool.records), math.log(self.alpha)
         gaps = pool.ws.table("gaps", "methods/panel/smoothing:gaps", pool=pool, columns=roll.columns, decay=decay)
         rolled = roll.through(gaps, "methods/panel/smoothing:rolled", decay=decay)
         roll.write(rolled, pool.field)

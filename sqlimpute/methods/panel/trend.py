@@ -13,7 +13,7 @@ from sqlimpute.methods.panel.links import Links
 from sqlimpute.methods.panel.recursion import Roll
 from sqlimpute.methods.panel.replicate_links import Runs, link_adjustment
 from sqlimpute.pipeline.history import Served, StepRecord
-from sqlimpute.pipeline.pool import Pool
+from sqlimpute.pipeline.pool import Level
 from sqlimpute.pipeline.rao_shao import RaoShaoAdjustment
 from sqlimpute.replicates.scheme import Scheme
 from sqlimpute.spec.base import Number
@@ -53,8 +53,8 @@ class Trend(Carries):
     def rao_shao_adjustment(self, done: StepRecord, served: Served, value: Expr, scheme: Scheme) -> RaoShaoAdjustment:
         return link_adjustment(scheme, done.name, served, served.fields[0], served.fit)
 
-    def fill_periods(self, pool: Pool) -> Relation:
-        ws, pairs, roll = pool.ws, self.pairs(pool), Roll(pool.writer)
+    def fill_periods(self, pool: Level) -> Relation:
+        ws, pairs, roll = pool.ws, self.pairs(pool), Roll(pool.writer, pool.records)
         of_ratios = self.link == "mean_of_ratios"
         donors = ws.view("matched", "methods/panel/links:matched", pairs=pairs, field=pool.field, of_ratios=of_ratios)
         links = Links(pool, donors, self.trim)

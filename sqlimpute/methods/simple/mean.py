@@ -3,13 +3,14 @@
 from typing import ClassVar, Literal
 
 from sqlimpute.binding.job import Job
-from sqlimpute.methods.simple.class_value import from_class
-from sqlimpute.pipeline.imputation import Imputation
-from sqlimpute.pipeline.pool import Pool, Proposal
+from sqlimpute.compiler.templates import render
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.methods.simple.class_statistic import ClassStatistic, fitted_column
+from sqlimpute.pipeline.pool import Training
 from sqlimpute.pipeline.rao_shao import ClassRatio
 
 
-class Mean(Imputation):
+class Mean(ClassStatistic):
     """Writes the weighted mean of the class's donors."""
 
     is_numeric: ClassVar[bool] = True
@@ -19,5 +20,6 @@ class Mean(Imputation):
     def expectation(self, job: Job, value: str) -> ClassRatio:
         return ClassRatio(value)
 
-    def propose(self, pool: Pool) -> Proposal:
-        return from_class(pool, pool.ws.view("means", "methods/simple/mean", pool=pool), "mean")
+    def statistics(self, training: Training) -> Relation:
+        means = {fitted_column(roles.fields[0]): render("methods/simple/mean", roles=roles) for roles in training.roles}
+        return training.classes_with(means).table

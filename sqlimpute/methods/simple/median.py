@@ -3,12 +3,12 @@
 from typing import ClassVar, Literal
 
 from sqlimpute.compiler.cumulative import cumulative_sums
-from sqlimpute.methods.simple.class_value import from_class
-from sqlimpute.pipeline.imputation import Imputation
-from sqlimpute.pipeline.pool import Pool, Proposal
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.methods.simple.class_statistic import ClassStatistic, tallies, with_statistics
+from sqlimpute.pipeline.pool import Training
 
 
-class Median(Imputation):
+class Median(ClassStatistic):
     """Writes the weighted median of the class's donors. An even split averages the two middle values."""
 
     is_numeric: ClassVar[bool] = True
@@ -19,11 +19,13 @@ class Median(Imputation):
     def is_smooth(self) -> bool:
         return False
 
-    def propose(self, pool: Pool) -> Proposal:
-        ws = pool.ws
-        tallies = ws.table("tallies", "methods/simple/class_value:tallies", pool=pool)
-        halves = ws.table("halves", "methods/simple/median:halves", tallies=tallies)
-        summed = cumulative_sums(ws, tallies, partition=["class_id"], order=["value"], sums={"weight_so_far": "weight"})
-        return from_class(
-            pool, ws.view("medians", "methods/simple/median:medians", summed=summed, halves=halves), "median"
-        )
+    def statistics(self, training: Training) -> Relation:
+        ws, classes = training.ws, training.classes_with({})
+        counted = tallies(training, classes, training.fields, "double")
+        halves = ws.table("halves", "methods/simple/median:halves", tallies=counted)
+        within = ["class_id", "target"]
+        summed = cumulative_sums(ws, counted, partition=within, order=["value"], sums={"weight_so_far": "weight"})
+        medians = ws.view("medians", "methods/simple/median:medians", summed=summed, halves=halves)
+        fitted = with_statistics(classes, [(medians, training.fields)])
+        ws.drop(counted)
+        return fitted

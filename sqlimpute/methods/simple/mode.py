@@ -2,12 +2,13 @@
 
 from typing import ClassVar, Literal
 
-from sqlimpute.methods.simple.class_value import from_class
-from sqlimpute.pipeline.imputation import Imputation
-from sqlimpute.pipeline.pool import Pool, Proposal
+from sqlimpute.binding.fields import Field
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.methods.simple.class_statistic import ClassStatistic, tallies, with_statistics
+from sqlimpute.pipeline.pool import Training
 
 
-class Mode(Imputation):
+class Mode(ClassStatistic):
     """Writes the value with the most weight among the class's donors. Ties go to the smallest."""
 
     copies_values: ClassVar[bool] = True
@@ -18,9 +19,14 @@ class Mode(Imputation):
     def is_smooth(self) -> bool:
         return False
 
-    def propose(self, pool: Pool) -> Proposal:
-        ws = pool.ws
-        tallies = ws.table("tallies", "methods/simple/class_value:tallies", pool=pool)
-        peaks = ws.table("peaks", "methods/simple/mode:peaks", tallies=tallies)
-        modes = ws.view("modes", "methods/simple/mode:modes", tallies=tallies, peaks=peaks, field=pool.field)
-        return from_class(pool, modes, "mode")
+    def statistics(self, training: Training) -> Relation:
+        ws, classes, found = training.ws, training.classes_with({}), []
+        by_type: dict[str, list[Field]] = {}
+        for field in training.fields:
+            by_type.setdefault(field.type, []).append(field)
+        for fields in by_type.values():
+            counted = tallies(training, classes, fields)
+            peaks = ws.table("peaks", "methods/simple/mode:peaks", tallies=counted)
+            modes = ws.view("modes", "methods/simple/mode:modes", tallies=counted, peaks=peaks, field=fields[0])
+            found.append((modes, fields))
+        return with_statistics(classes, found)

@@ -5,14 +5,14 @@ from typing import ClassVar, Literal
 from sqlimpute.binding.fields import Expr
 from sqlimpute.binding.job import Job
 from sqlimpute.compiler.templates import render
-from sqlimpute.methods.simple.class_value import from_class
-from sqlimpute.pipeline.imputation import Imputation
-from sqlimpute.pipeline.pool import Pool, Proposal
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.methods.simple.class_statistic import ClassStatistic, fitted_column
+from sqlimpute.pipeline.pool import Level, Proposal, Training
 from sqlimpute.pipeline.rao_shao import ClassRatio
 from sqlimpute.spec.base import Number
 
 
-class Ratio(Imputation):
+class Ratio(ClassStatistic):
     """Writes the auxiliary x times sum(w y) / sum(w x), over the donors that have both."""
 
     is_numeric: ClassVar[bool] = True
@@ -29,13 +29,19 @@ class Ratio(Imputation):
         auxiliary = job.scope.expr(self.auxiliary).number
         return ClassRatio(value, denominator=auxiliary, multiplier=auxiliary)
 
-    def propose(self, pool: Pool) -> Proposal:
-        auxiliary = pool.scope.expr(self.auxiliary).number
-        ratios = pool.ws.view("ratios", "methods/simple/ratio:ratios", pool=pool, auxiliary=auxiliary)
-        return from_class(pool, ratios, "ratio", auxiliary)
+    def multiplier(self, job: Job) -> str:
+        return job.scope.expr(self.auxiliary).number
 
-    def fallback(self, pool: Pool) -> Proposal | None:
+    def statistics(self, training: Training) -> Relation:
+        auxiliary = self.multiplier(training.job)
+        ratios = {
+            fitted_column(roles.fields[0]): render("methods/simple/ratio", roles=roles, auxiliary=auxiliary)
+            for roles in training.roles
+        }
+        return training.classes_with(ratios).table
+
+    def fallback(self, level: Level) -> Proposal | None:
         if self.default is None:
             return None
-        factors = [pool.scope.expr(text).number for text in (self.default, self.auxiliary)]
-        return pool.propose_to_all({pool.field: render("binding/cells:product", factors=factors)})
+        factors = [level.scope.expr(text).number for text in (self.default, self.auxiliary)]
+        return level.propose_to_all(dict.fromkeys(level.fields, render("binding/cells:product", factors=factors)))

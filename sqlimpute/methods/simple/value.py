@@ -6,7 +6,7 @@ from sqlimpute.binding.fields import Field
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.pipeline.imputation import Imputation
-from sqlimpute.pipeline.pool import Pool, Proposal
+from sqlimpute.pipeline.pool import Level, Proposal
 from sqlimpute.spec import base
 
 
@@ -14,6 +14,7 @@ class Value(Imputation):
     """Writes an expression of the record's own values."""
 
     uses_donors: ClassVar[bool] = False
+    fills_side_by_side: ClassVar[bool] = True
     moves: ClassVar[bool] = False
     no_value: ClassVar[str] = "`value` gave NULL"
 
@@ -31,5 +32,5 @@ class Value(Imputation):
             with findings.at("value"):
                 target.check_takes(job.scope.expr(self.value))
 
-    def fallback(self, pool: Pool) -> Proposal:
-        return pool.propose_to_all({pool.field: pool.scope.expr(self.value).usable})
+    def fallback(self, level: Level) -> Proposal:
+        return level.propose_to_all(dict.fromkeys(level.fields, level.scope.expr(self.value).usable))

@@ -32,7 +32,7 @@ class Reweighting(Method):
         weights = ws.table(
             "weights", "methods/weighting/base:weights", records=records.current, changed=changed, where=where
         )
-        run.record.after = run.records.reweighted(weights)
+        run.reweight(weights)
 
 
 class ForNonresponse(Reweighting):
