@@ -1,4 +1,3 @@
-{% from "fitting/glm.sql" import mean %}
 {% from "records/naming.sql" import record %}
 
 {% macro not_binary(rows, outcome, job) %}
@@ -8,8 +7,8 @@ where {{ outcome.number }} < 0 or {{ outcome.number }} > 1
 {% endmacro %}
 
 {# One row per record that enters, with its residual. #}
-{% macro residuals(predicted, outcome, is_logistic) %}
-select *, {{ outcome.number }} - {{ mean("logit", "prediction") if is_logistic else "prediction" }} as residual
+{% macro residuals(predicted, outcome, mean) %}
+select *, {{ outcome.number }} - {{ mean }} as residual
 from {{ predicted }}
 {% endmacro %}
 

@@ -1,9 +1,25 @@
 {# The families of sqlimpute/fitting/families.py. For categories, y_1, y_2... mark each in turn. #}
+{% import "fitting/normal.sql" as normal %}
 
-{% macro held(eta, limit) %}greatest(least({{ eta }}, {{ limit }}), -{{ limit }}){% endmacro %}
+{% macro clipped(eta, family) %}greatest(least({{ eta }}, {{ family.limit | literal }}), {{ (-family.limit) | literal }}){% endmacro %}
+
+{# The chance of the second of two categories, or NULL with no linear predictor. #}
+{% macro mean(family, eta) %}
+{% if family.name == "probit" %}
+{{ normal.cdf(eta) }}
+{% else %}
+(case when {{ eta }} is not null then 1 / (1 + exp(-{{ clipped(eta, family) }})) end)
+{% endif %}
+{% endmacro %}
+
+{# One row per row that enters a design matrix, with an outcome from 0 to 1 as two categories. #}
+{% macro binary(matrix, outcome) %}
+select {{ sql.each(matrix.columns[1:]) }}fit_id, fit_weight as weight, 1 - cast({{ outcome }} as double) as y_1, cast({{ outcome }} as double) as y_2
+from {{ matrix.rows }}
+{% endmacro %}
 
 {# Each row, with chance_0, chance_1... for the categories, and for the ordinal model the chance `below` each cut. #}
-{% macro chances(rows, family, limit, ws) %}
+{% macro chances(rows, family, ws) %}
 {% set last = family.width %}
 {% if family.name == "ordinal" %}
 select
@@ -12,9 +28,16 @@ select
     , {{ "below_%d" % j if j < last else 1 }} - below_{{ j - 1 }} as chance_{{ j }}
 {% endfor %}
 from (
-    select *{% for j in range(last) %}, 1 / (1 + exp(-{{ held("eta_%d" % j, limit) }})) as below_{{ j }}{% endfor %}
+    select *{% for j in range(last) %}, 1 / (1 + exp(-{{ clipped("eta_%d" % j, family) }})) as below_{{ j }}{% endfor %}
 
     from (select * from {{ rows }} {{ sql.once(ws) }}) as predicted
+    {{ sql.once(ws) }}
+) as cut
+{% elif family.name == "probit" %}
+select *, 1 - chance_1 as chance_0
+from (
+    select *, {{ normal.cdf("z") }} as chance_1, {{ normal.density("z") }} as density
+    from (select *, {{ clipped("eta_0", family) }} as z from {{ rows }} {{ sql.once(ws) }}) as predicted
     {{ sql.once(ws) }}
 ) as cut
 {% else %}
@@ -23,7 +46,7 @@ select *{% for j in range(last) %}, odds_{{ j }} * chance_0 as chance_{{ j + 1 }
 from (
     select *, cast(1 as double) / (1{% for j in range(last) %} + odds_{{ j }}{% endfor %}) as chance_0
     from (
-        select *{% for j in range(last) %}, exp({{ held("eta_%d" % j, limit) }}) as odds_{{ j }}{% endfor %}
+        select *{% for j in range(last) %}, exp({{ clipped("eta_%d" % j, family) }}) as odds_{{ j }}{% endfor %}
 
         from (select * from {{ rows }} {{ sql.once(ws) }}) as predicted
         {{ sql.once(ws) }}
@@ -36,6 +59,8 @@ from (
 {% macro score(family, j) -%}
 {% if family.name == "poisson" -%}
 (y_1 - expected)
+{%- elif family.name == "probit" -%}
+((y_2 - chance_1) * density / (chance_0 * chance_1))
 {%- elif family.name == "ordinal" -%}
 ((y_{{ j + 1 }} - y_{{ j + 2 }}) * below_{{ j }} * (1 - below_{{ j }}) / own_chance)
 {%- else -%}
@@ -46,6 +71,8 @@ from (
 {% macro information(family, j, k) -%}
 {% if family.name == "poisson" -%}
 expected
+{%- elif family.name == "probit" -%}
+(density * density / (chance_0 * chance_1))
 {%- elif family.name == "ordinal" -%}
 ({{ score(family, j) }} * ({{ score(family, k) }}{{ " + 2 * below_%d - 1" % j if j == k }}))
 {%- else -%}
@@ -55,13 +82,12 @@ expected
 
 {# One row per donor, fit and pair of linear predictors: its part in the log-likelihood, and its factor in the score
    of the first of the pair and in their information. #}
-{% macro working(rows, family, columns, limit, ws) %}
+{% macro working(rows, family, columns, ws) %}
 {% set pairs = family.pairs %}
 select
     {{ sql.each(columns) }}fit_id,
     likelihood,
 {% if pairs | length == 1 %}
-    0 as pair,
     weight * {{ score(family, 0) }} as score,
     weight * {{ information(family, 0, 0) }} as information
 {% else %}
@@ -71,13 +97,14 @@ select
 {% endif %}
 from (
 {% if family.name == "poisson" %}
-    select *, weight * (y_1 * {{ held("eta_0", limit) }} - expected) as likelihood
-    from (select *, exp({{ held("eta_0", limit) }}) as expected from {{ rows }} {{ sql.once(ws) }}) as means
+    select *, weight * (y_1 * {{ clipped("eta_0", family) }} - expected) as likelihood
+    from (select *, exp({{ clipped("eta_0", family) }}) as expected from {{ rows }} {{ sql.once(ws) }}) as means
 {% else %}
-    select *, weight * ln(own_chance) as likelihood
+{# With two categories, an outcome may be a share. #}
+    select *, weight * {{ "(y_1 * ln(greatest(chance_0, 1e-15)) + y_2 * ln(greatest(chance_1, 1e-15)))" if family.width == 1 else "ln(own_chance)" }} as likelihood
     from (
         select *, greatest(0{% for k in range(family.width + 1) %} + y_{{ k + 1 }} * chance_{{ k }}{% endfor %}, 1e-15) as own_chance
-        from ({{ chances(rows, family, limit, ws) }}) as chances
+        from ({{ chances(rows, family, ws) }}) as chances
         {{ sql.once(ws) }}
     ) as observed
 {% endif %}

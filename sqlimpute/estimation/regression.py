@@ -14,7 +14,7 @@ from sqlimpute.estimation.overflow import check_values
 from sqlimpute.estimation.sample import Sample
 from sqlimpute.estimation.statistic import Part, Point, Statistic, Terms
 from sqlimpute.fitting.design_matrix import Matrix
-from sqlimpute.fitting.glm import glm
+from sqlimpute.fitting.glm import glm, mean_of
 from sqlimpute.fitting.least_squares import least_squares
 from sqlimpute.fitting.sums import Array
 from sqlimpute.fitting.terms import INTERCEPT, Term, terms_of
@@ -78,7 +78,10 @@ class Coefficients(Point):
         self._matrix = matrix = model.matrix(sample, sample.rows, ["domain_id", "copy_id"], "weight")
         self._fit = fit = model.fit(matrix)
         self._warn()
-        options = {"outcome": model.outcome, "is_logistic": model.is_logistic}
+        options = {
+            "outcome": model.outcome,
+            "mean": mean_of("logit", "prediction") if model.is_logistic else "prediction",
+        }
         predicted = matrix.predict(fit.coefficients)
         self._residuals = self.ws.view("residuals", "estimation/regression:residuals", predicted=predicted, **options)
         squares = self._sandwich(self._residuals, render("estimation/regression:squared_residual"))

@@ -1,26 +1,33 @@
 """The likelihoods that are fitted by Newton's method, and the pseudo-records that keep their maximum finite.
 
 A family has one or more linear predictors, `eta`. The records' sums come from sql/fitting/families.sql; `derivatives`
-gives the same quantities for the pseudo-records, which exist only here.
+gives the same quantities for the pseudo-records, which exist only here. A family that is never fitted with
+pseudo-records needs only its SQL.
 """
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from sqlimpute.fitting.sums import Array
 
-# Beyond this, a probability is 0 or 1 and a count is absurd. The SQL clamps at the same place.
-LARGEST_ETA = 30
+
+class Likelihood(NamedTuple):
+    """Each group's log-likelihood, and its score and information over the coefficients, laid end to end."""
+
+    value: Array
+    score: Array
+    information: Array
 
 
 @dataclass(frozen=True)
-class Family(ABC):
+class Family:
     name: ClassVar[str]
     # How many linear predictors it has.
     width: int
+    # A linear predictor is clipped here: beyond it, a chance is 0 or 1 and a count is absurd.
+    limit: float = 30
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
@@ -39,13 +46,13 @@ class Family(ABC):
         """The outcomes that each pseudo-point is given."""
         return np.arange(self.width + 1.0)
 
-    @abstractmethod
     def intercepts(self, means: Array, size: float) -> Array:
         """The fit with no predictors, from the outcome's mean, or each category's share, in `size` records."""
+        raise NotImplementedError
 
-    @abstractmethod
     def derivatives(self, eta: Array, outcome: Array) -> tuple[Array, Array, Array]:
         """Each record's log-likelihood, and its score and information with respect to `eta`."""
+        raise NotImplementedError
 
 
 class Multinomial(Family):
@@ -63,6 +70,12 @@ class Multinomial(Family):
         chances, is_seen = odds / total[:, None], outcome[:, None] == np.arange(1, self.width + 1)
         information = chances[:, :, None] * (np.eye(self.width) - chances[:, None, :])
         return (eta * is_seen).sum(axis=1) - np.log(total), is_seen - chances, information
+
+
+class Probit(Family):
+    """Two categories, where the chance of the second is the normal distribution function. Information is Fisher's."""
+
+    name = "probit"
 
 
 class Ordinal(Family):
@@ -132,7 +145,7 @@ class PseudoRecords:
     def likelihood(self, coefficients: Array) -> tuple[float, Array, Array]:
         """Their log-likelihood, and its score and information over the coefficients, laid end to end."""
         points, weight, size = self.points, self.weight, coefficients.size
-        eta = np.clip(points @ coefficients.T, -LARGEST_ETA, LARGEST_ETA)
+        eta = np.clip(points @ coefficients.T, -self.family.limit, self.family.limit)
         value, score, information = self.family.derivatives(eta, self.outcomes)
         outer = np.tensordot(information, points[:, :, None] * points[:, None, :], (0, 0)).transpose(0, 2, 1, 3)
         return weight * value.sum(), weight * (score.T @ points).ravel(), weight * outer.reshape(size, size)

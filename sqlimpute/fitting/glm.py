@@ -1,79 +1,72 @@
-"""Logit and probit regressions by Fisher scoring. Each round is one scan, for all groups at once.
+"""Generalised linear models: a family's likelihood over records, and the exact logit and probit fits."""
 
-These are exact maximum likelihood fits, which say when there is no maximum. A chained step must always get a fit, and
-has a penalised one in chaining/newton.py.
-"""
-
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from sqlimpute.compiler.templates import render
-from sqlimpute.compiler.workspace import Relation
+from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.fitting.design_matrix import Matrix
-from sqlimpute.fitting.least_squares import invert
-from sqlimpute.fitting.sums import Array
+from sqlimpute.fitting.families import Family, Likelihood, Multinomial, Probit
+from sqlimpute.fitting.newton import Maximum, Tolerance, maximise
+from sqlimpute.fitting.sums import Array, sums_by
 
-Family = Literal["logit", "probit"]
+Link = Literal["logit", "probit"]
 
-_MOST_ROUNDS = 30
-# A fit has settled once no scaled coefficient moves by this much. That last step is taken, so the error is far smaller.
-_SMALL = 1e-7
-
-
-@dataclass(frozen=True)
-class GlmFit:
-    """Coefficients refer to the matrix's scaled columns."""
-
-    # group x term. An aliased term's is 0.
-    coefficients: Array
-    # group x term x term: the inverse of the weighted information.
-    inverse: Array
-    aliased: Array
-    # False where the coefficients were still moving, as they do without end under perfect prediction.
-    converged: Array
+# With no pseudo-records to keep a fit finite, the limits are as far out as a chance can be told from 1.
+_BINARY: dict[Link, Family] = {"logit": Multinomial(1, limit=33), "probit": Probit(1, limit=7.8)}
+_EXACT = Tolerance(most_steps=30, step=1e-7, detects_separation=True)
 
 
-def mean_of(family: Family, linear_predictor: str) -> str:
+def mean_of(link: Link, linear_predictor: str) -> str:
     """SQL: the inverse link. Pass a column, since the argument is repeated."""
-    return render("fitting/glm:mean", family=family, eta=linear_predictor)
+    return render("fitting/families:mean", family=_BINARY[link], eta=linear_predictor)
 
 
-def glm(matrix: Matrix, outcome: str, family: Family, *, start: Array | None = None) -> GlmFit:
-    """Fits `outcome`, SQL for a double that no entering row lacks. Build the matrix with no outcomes."""
-    size = len(matrix.columns)
-    rows = matrix.ws.table("observed", "fitting/glm:observed", matrix=matrix, outcome=outcome)
-    best = np.zeros((len(matrix), size)) if start is None else np.array(start, float)
-    step, highest = np.zeros_like(best), np.full(len(matrix), -np.inf)
-    inverse, aliased = np.zeros((len(matrix), size, size)), np.zeros(best.shape, bool)
-    converged = np.zeros(len(matrix), bool)
-    for done in range(_MOST_ROUNDS):
-        likelihood, score, information = _sums(matrix, rows, family, best + step)
-        is_better = (likelihood >= highest - 1e-10 * np.abs(highest)) & ~converged
-        found, dropped = invert(information)
-        if done == 0:
-            aliased = dropped
-        best[is_better] += step[is_better]
-        highest[is_better], inverse[is_better] = likelihood[is_better], found[is_better]
-        # A step that lowered the likelihood is halved.
-        step = np.where(is_better[:, None], np.einsum("gij,gj->gi", found, score), step / 2)
-        # A term whose information has vanished on the way is heading for infinity.
-        has_settled = is_better & (np.abs(step).max(axis=1) < _SMALL) & (dropped == aliased).all(axis=1)
-        best[has_settled] += step[has_settled]
-        converged |= has_settled
-        step[converged] = 0
-        if converged.all():
-            break
-    matrix.ws.drop(rows)
-    return GlmFit(best, inverse, aliased, converged)
+def linear_predictors(family: Family, columns: Sequence[str]) -> dict[str, str]:
+    """SQL for eta_0, eta_1..., from the coefficients b_0, b_1... The `columns` have no intercept."""
+    size = len(columns) + 1
+    return {
+        f"eta_{j}": render("fitting/design_matrix:linear_predictor", name="b", columns=columns, first=j * size)
+        for j in range(family.width)
+    }
 
 
-def _sums(matrix: Matrix, rows: Relation, family: Family, coefficients: Array) -> tuple[Array, Array, Array]:
-    """The log-likelihood, the score and the information at these coefficients."""
-    ws, fitted = matrix.ws, matrix.relation(b=coefficients)
-    predicted = matrix.attach(rows, fitted, {"eta": matrix.linear_predictor()})
-    working = ws.view("working", "fitting/glm:working", rows=predicted, family=family, columns=matrix.columns, ws=ws)
-    scores = [f"score * {column}" for column in matrix.columns]
-    totals, information = matrix.sums(["likelihood", *scores], matrix.columns, rows=working, weight="information")
-    return totals[:, 0], totals[:, 1:], information
+def likelihood_of(
+    ws: Workspace, rows: Relation, family: Family, columns: Sequence[str], fit_ids: Sequence[int]
+) -> Likelihood:
+    """Each fit's sums, in one scan. `rows` have fit_id, weight, the `columns`, the linear predictors and y_1, y_2..."""
+    count, width, size = len(fit_ids), family.width, len(columns) + 1
+    value, score = np.zeros(count), np.zeros((count, width, size))
+    information = np.zeros((count, width, size, width, size))
+    if count:
+        working = ws.view("working", "fitting/families:working", rows=rows, family=family, columns=columns, ws=ws)
+        totals = ["likelihood", "score", *(f"score * {column}" for column in columns)]
+        places, pairs = {fit_id: place for place, fit_id in enumerate(fit_ids)}, family.pairs
+        sums = sums_by(ws, working, ["fit_id", *["pair"] * (len(pairs) > 1)], totals, ["1", *columns], "information")
+        for (fit_id, *pair), summed, products in zip(sums.keys, sums.totals, sums.products, strict=True):
+            place, (first, second) = places[fit_id], pairs[pair[0] if pair else 0]
+            information[place, first, :, second] = information[place, second, :, first] = products
+            if first == second:
+                value[place], score[place, first] = summed[0], summed[1:]
+    return Likelihood(value, score.reshape(count, width * size), information.reshape(count, *[width * size] * 2))
+
+
+def glm(matrix: Matrix, outcome: str, link: Link, *, start: Array | None = None) -> Maximum:
+    """Fits `outcome`, SQL for a number from 0 to 1 that no entering row lacks. Build the matrix with no outcomes.
+
+    The coefficients are group x column, and refer to the matrix's scaled columns.
+    """
+    ws, family, columns = matrix.ws, _BINARY[link], matrix.columns[1:]
+    rows = ws.table("observed", "fitting/families:binary", matrix=matrix, outcome=outcome)
+
+    def likelihood_at(coefficients: Array, _: Array) -> Likelihood:
+        predicted = matrix.attach(rows, matrix.relation(b=coefficients[:, 0]), linear_predictors(family, columns))
+        return likelihood_of(ws, predicted, family, columns, matrix.ids)
+
+    start = np.zeros((len(matrix), len(matrix.columns))) if start is None else np.asarray(start)
+    found = maximise(family, likelihood_at, start[:, None], _EXACT)
+    ws.drop(rows)
+    return replace(found, coefficients=found.coefficients[:, 0])

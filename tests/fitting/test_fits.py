@@ -55,9 +55,9 @@ def test_least_squares_in_groups(con):
         assert_close(variance, np.average((part.y - x @ beta) ** 2, weights=part.w) * len(x) / (len(x) - 6), 1e-7)
 
 
-@pytest.mark.parametrize("family", ["logit", "probit"])
-def test_glm_reaches_the_maximum(con, family):
-    frame, outcome = sample(), "hit"
+@pytest.mark.parametrize("family, outcome", [("logit", "hit"), ("probit", "hit"), ("logit", "share")])
+def test_glm_reaches_the_maximum(con, family, outcome):
+    frame = sample().assign(share=lambda f: 0.1 + 0.7 * f.hit)
     with open_session({"source": "s", "key": "id"}, con, {"s": frame}) as session:
         value = session.job.scope.expr(outcome).number
         matrix = matrix_of(session, ["x"])
@@ -68,7 +68,8 @@ def test_glm_reaches_the_maximum(con, family):
 
         def loss(beta, part=part):
             eta, y = beta[0] + beta[1] * part.x.values, part[outcome].values
-            return -part.w.values @ (stats.norm if family == "probit" else stats.logistic).logcdf((2 * y - 1) * eta)
+            log_cdf = (stats.norm if family == "probit" else stats.logistic).logcdf
+            return -part.w.values @ (y * log_cdf(eta) + (1 - y) * log_cdf(-eta))
 
         assert_close(got, optimize.minimize(loss, [1, 1], jac="3-point").x, 1e-5, 1e-5)
 

@@ -1,5 +1,5 @@
 {# Each query gives one row per recipient and copy, with its columns and the proposed value. #}
-{% from "fitting/families.sql" import chances, held %}
+{% from "fitting/families.sql" import chances, clipped %}
 {% from "pipeline/values.sql" import clamped, not_broken, within, written %}
 
 {% macro number(value) %}{{ value | literal }}{% endmacro %}
@@ -32,7 +32,7 @@ join (select * from {{ matched }} {{ sql.once(ws) }}) as matched on matched.fit_
 {% endmacro %}
 
 {# The chances are laid end to end, but for those of values that no donor has or the bounds forbid. #}
-{% macro category(rows, family, values, allowed, stream, limit, ws) %}
+{% macro category(rows, family, values, allowed, stream, ws) %}
 select
     *,
     case
@@ -48,7 +48,7 @@ from (
 {% for condition in allowed %}
             , case when {{ condition }} then seen_{{ loop.index0 }} * greatest(chance_{{ loop.index0 }}, 1e-30) else 0 end as mass_{{ loop.index0 }}
 {% endfor %}
-        from ({{ chances(rows, family, limit, ws) if family.width else "select *, 1 as chance_0 from " ~ rows }}) as chances
+        from ({{ chances(rows, family, ws) if family.width else "select *, 1 as chance_0 from " ~ rows }}) as chances
         {{ sql.once(ws) }}
     ) as masses
     {{ sql.once(ws) }}
@@ -63,11 +63,11 @@ from (
 
 {# Inverts the Poisson distribution over the counts within the bounds and six deviations of the likeliest of them.
    Above a mean of 100 the counts are taken in about 130 runs, each with the chance of its middle. #}
-{% macro count(rows, field, stream, limit, ws) %}
+{% macro count(rows, field, family, stream, ws) %}
 with bounded as (
     select
         row_id, copy_id, key_hash,
-        exp({{ held("eta_0", limit) }}) as expected,
+        exp({{ clipped("eta_0", family) }}) as expected,
         cast(ceil(greatest(0, {{ field.min.number if field.min else 0 }})) as double) as low,
         cast(floor(least(1e15, {{ field.max.number if field.max else "1e15" }})) as double) as high
     from {{ rows }}

@@ -9,7 +9,8 @@ import numpy as np
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.score_match import Neighbours
-from sqlimpute.fitting.families import LARGEST_ETA, Family, Multinomial, Ordinal, Poisson
+from sqlimpute.fitting.families import Family, Multinomial, Ordinal, Poisson
+from sqlimpute.fitting.glm import linear_predictors
 from sqlimpute.fitting.least_squares import LinearFit
 from sqlimpute.fitting.posterior import draw_linear
 from sqlimpute.fitting.sums import Array
@@ -18,7 +19,7 @@ from sqlimpute.fitting.transforms import back, forward
 from sqlimpute.fitting.truncation import normal_draws
 from sqlimpute.methods.chained.classes import Cell, Group
 from sqlimpute.methods.chained.equation import Equation, Sample
-from sqlimpute.methods.chained.glm_fit import Newton, linear_predictors
+from sqlimpute.methods.chained.glm_fit import Newton
 from sqlimpute.methods.chained.target import Link, Turn
 
 
@@ -176,14 +177,13 @@ class Categories(Model):
             fit = self.newton.fit(turn, sample)
             parameters["b"] = fit.drawn
             numbers = self._listed(sample, fit.estimate) if turn.is_last else []
-        rows = equation.recipients(sample, equation.fits(sample, parameters), linear_predictors(family, sample))
+        rows = equation.recipients(sample, equation.fits(sample, parameters), linear_predictors(family, sample.columns))
         options = {"values": self.values, "allowed": allowed or self.allowed(), "stream": equation.stream(turn)}
         drawn = self.ws.view(
             "proposed",
             "methods/chained/draws:category",
             rows=rows,
             family=family,
-            limit=LARGEST_ETA,
             ws=self.ws,
             **options,
         )
@@ -217,8 +217,8 @@ class Counts(Model):
             return None
         fit = self.newton.fit(turn, sample)
         fits = equation.fits(sample, {"b": fit.drawn})
-        rows = equation.recipients(sample, fits, linear_predictors(self.newton.family, sample))
-        options = {"field": own, "limit": LARGEST_ETA, "stream": equation.stream(turn), "ws": ws}
+        rows = equation.recipients(sample, fits, linear_predictors(self.newton.family, sample.columns))
+        options = {"field": own, "family": self.newton.family, "stream": equation.stream(turn), "ws": ws}
         drawn = ws.view("proposed", "methods/chained/draws:count", rows=rows, **options)
         return Draw(drawn, sample.serving, [*equation.listed(sample, fit.estimate[:, 0])] if turn.is_last else [])
 
