@@ -28,7 +28,7 @@ def meant_as_text(empty: Collection[str], columns: Sequence[Column], spec: Spec)
         with suppress(SpecError):  # a mistake is reported when the expression is bound
             found |= set(_beside_text(parse_expression(text), texts))
     for step in spec.steps:
-        value = getattr(step, "value", None)
+        value = step.given_value()
         with suppress(SpecError):
             if isinstance(value, str) and (value.lower() in texts or _is_text(parse_expression(value), texts)):
                 found |= {text.lower() for place, text in references(step) if place[0] == "impute"}

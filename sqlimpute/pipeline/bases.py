@@ -50,6 +50,9 @@ class Writes(Method):
     def adjustment(self, job: Job, target: Field) -> Expr | None:
         return None if self.adjust is None else job.scope.expr(self.adjust, given={"value": target.type})
 
+    def explained_options(self) -> dict[str, object]:
+        return {"adjust": self.adjust}
+
     def enforced(self, job: Job) -> dict[str, Expr]:
         names = self.enforce if isinstance(self.enforce, list) else list(job.edits) if self.enforce else []
         return {name: job.edits[name] for name in names if name in job.edits}

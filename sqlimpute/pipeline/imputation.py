@@ -30,6 +30,8 @@ class Imputation(Imputes):
     uses_donors: ClassVar[bool] = True
     # Whether it can fill targets that have their own donors and recipients in the same statements.
     fills_side_by_side: ClassVar[bool] = False
+    # Whether it tries all levels in one pass, so that StepRecord.served does not tell them apart.
+    fills_levels_at_once: ClassVar[bool] = False
     # The audit's reason when a class had enough donors, and yet there was no value.
     no_value: ClassVar[str] = "its class gave no value"
 
@@ -44,6 +46,14 @@ class Imputation(Imputes):
     def fallback(self, level: Level) -> Proposal | None:
         """Values for `level.waiting`, whom no class served."""
         return None
+
+    def why_no_value(self, run: StepRun) -> str:
+        return self.no_value
+
+    @property
+    def class_lag(self) -> int:
+        """How many periods before a recipient's own its class's donors lie."""
+        return 0
 
     def why_not_fittable(self, job: Job) -> str | None:
         return "in a panel, its classes lie within the periods that it is run on" if job.period else None
@@ -129,5 +139,7 @@ class Imputation(Imputes):
                 beyond.writer.write(rest.values, level=None if levels else 0, extras=rest.extras)
         for roles in last.roles:
             is_constrained = self.has_recipient_constraints(run.job, roles.fields)
-            otherwise = self.no_value + ", or none that meets its bounds and the enforced edits" * is_constrained
+            otherwise = (
+                self.why_no_value(run) + ", or none that meets its bounds and the enforced edits" * is_constrained
+            )
             run.record.passed_over |= dict.fromkeys(roles.fields, last.passed_over(otherwise, roles))

@@ -84,6 +84,10 @@ class Method(Step):
     reweights: ClassVar[bool] = False
     # The output tables that it adds rows to, through StepRecord.tables, each with the columns that order it.
     extra_tables: ClassVar[dict[str, tuple[str, ...]]] = {}
+    # The options that choose records and cells. The others name what a record's value is worked out from.
+    selecting_options: ClassVar[frozenset[str]] = frozenset({"impute", "by", "collapse", "where", "donors"})
+    # Whether its rows of the models table hold each class's `lower` and `upper` bounds on plausible values.
+    lists_bounds: ClassVar[bool] = False
 
     def targets(self, job: Job) -> list[Field]:
         """The columns that it may fill or blank."""
@@ -141,6 +145,18 @@ class Method(Step):
 
         `value` is a target or, where the method copies values, any expression of its targets.
         """
+        return None
+
+    def explained_inputs(self, job: Job) -> list[str]:
+        """The expressions whose values in a record help to explain the cell that it wrote there."""
+        return [text for place, text in references(self) if place[0] not in self.selecting_options]
+
+    def explained_options(self) -> dict[str, object]:
+        """The options that lie between the method's own value and the one that is written. None stands for unset."""
+        return {}
+
+    def explained_default(self) -> object:
+        """The option that gave a value where no class did, if it has one."""
         return None
 
     def apply(self, run: StepRun) -> None:

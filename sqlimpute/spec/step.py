@@ -18,6 +18,10 @@ class Step(Model):
     def _with_method(self, serialize: pydantic.SerializerFunctionWrapHandler) -> Any:
         return {"method": self.method, **serialize(self)}  # it is a default, and would be left out with the others
 
+    def given_value(self) -> object:
+        """The constant or expression that it writes as it stands, which shows what type an empty target has."""
+        return None
+
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         super().__pydantic_init_subclass__(**options)

@@ -37,6 +37,9 @@ class Trend(Carries):
     def is_smooth(self) -> bool:
         return not any(self.trim)
 
+    def explained_default(self) -> object:
+        return self.default
+
     def check(self, job: Job, findings: Findings) -> None:
         super().check(job, findings)
         if any(self.trim) and self.link != "mean_of_ratios":

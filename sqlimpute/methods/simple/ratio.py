@@ -22,6 +22,9 @@ class Ratio(ClassStatistic):
     auxiliary: Number
     default: Number | None = None
 
+    def explained_default(self) -> object:
+        return self.default
+
     def recipient_needs(self, job: Job) -> list[Expr]:
         return [job.scope.expr(self.auxiliary)]
 

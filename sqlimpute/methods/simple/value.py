@@ -21,6 +21,9 @@ class Value(Imputation):
     method: Literal["value"] = "value"
     value: base.Value
 
+    def given_value(self) -> object:
+        return self.value
+
     def writes_fractions(self, job: Job, target: Field) -> bool:
         is_whole = isinstance(self.value, float) and self.value.is_integer()
         is_fraction = not is_whole and job.scope.expr(self.value).kind in ("float", "decimal")
