@@ -16,18 +16,18 @@
 select *, {{ value }} as proposal from (select * from {{ rows }} {{ sql.once(ws) }}) as drawn_rows
 {% endmacro %}
 
-{# `spare` has the same rows, with a proposal to use where the donor's value is out of bounds. #}
-{% macro matched(rows, spare, matched, field, ws) %}
+{# `fallback` has the same rows, with a proposal to use where the donor's value is out of bounds. #}
+{% macro matched(rows, fallback, matched, field, ws) %}
 {% set suits = within("donated", field.min and field.min.sql, field.max and field.max.sql) %}
 select
-{% if spare %}
+{% if fallback %}
     recipients.*,
     case when {{ suits }} then matched.donor_id end as donor_id,
     case when {{ suits }} then cast(donated as double) else recipients.proposal end as matched_value
 {% else %}
     recipients.*, matched.donor_id, donated as matched_value
 {% endif %}
-from {{ spare or rows }} as recipients
+from {{ fallback or rows }} as recipients
 join (select * from {{ matched }} {{ sql.once(ws) }}) as matched on matched.fit_id = recipients.fit_id and matched.row_id = recipients.row_id
 {% endmacro %}
 
@@ -129,7 +129,7 @@ left join {{ amount }} as amount on {{ sql.same_record("amount", "whether") }}
 {% endmacro %}
 
 {# Each recipient, with the `value` to write, bounded and rounded, or NULL where an edit refuses it. #}
-{% macro settled(rows, field, value, edits, is_exact, ws) %}
+{% macro checked(rows, field, value, edits, is_exact, ws) %}
 {% set low, high = field.min and field.min.sql, field.max and field.max.sql %}
 {% set accepts %}
 {% for edit in edits %}{{ not_broken(edit.replacing({field.id: field.cast("null")}), edit.replacing({field.id: "bounded_value"})) }} and {% endfor %}true

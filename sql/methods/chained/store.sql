@@ -25,10 +25,10 @@ from {{ records }}
 
 {% macro entering(roles) %}select * from {{ roles }} where lacking is null{% endmacro %}
 
-{# The salt gives each copy draws of its own. #}
+{# The offset gives each copy draws of its own. #}
 {% macro identity(copies) -%}
 records.row_id, {{ "copies" if copies else "records" }}.copy_id, class_id, weight,
-    {{ "(key_hash + copies.salt) & 1152921504606846975" if copies else "key_hash" }} as key_hash
+    {{ "(key_hash + copies.hash_offset) & 1152921504606846975" if copies else "key_hash" }} as key_hash
 {%- endmacro %}
 
 {% macro role(field, start) -%}

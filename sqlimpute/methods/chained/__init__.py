@@ -1,1 +1,1 @@
-"""Chained equations: each target in turn is regressed on the others, and its gaps are drawn anew."""
+"""Chained equations: each target in visit is regressed on the others, and its gaps are drawn anew."""

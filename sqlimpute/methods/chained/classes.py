@@ -11,22 +11,22 @@ from sqlimpute.records.classes import Classes
 from sqlimpute.records.state import Records
 
 # A class_id and a copy_id: records that agree on every column of every level.
-Cell = tuple[int, int]
+FinestClass = tuple[int, int]
 
 
 @dataclass(eq=False)
-class Group:
+class ModelClass:
     """One class of one level in one copy. It has a model of its own for each target that needs one."""
 
     model_id: int
     level: int
     label: str
     copy: int
-    cells: list[Cell] = field(default_factory=list)
+    members: list[FinestClass] = field(default_factory=list)
 
 
-class ChainClasses:
-    """The finest classes that any level forms, and the groups that they fall into."""
+class ClassHierarchy:
+    """The finest classes that any level forms, and each level's classes that they fall into."""
 
     def __init__(
         self,
@@ -46,38 +46,38 @@ class ChainClasses:
             "methods/chained/classes:listed", classes=self.classes, levels=places, targets=targets
         )
 
-        groups: dict[tuple[object, ...], Group] = {}
-        # Each cell's groups, from the finest.
-        self.ladders: dict[Cell, list[Group]] = {}
-        self._with_gaps: dict[Field, list[Cell]] = defaultdict(list)
+        groups: dict[tuple[object, ...], ModelClass] = {}
+        # Each finest class's model classes, level by level.
+        self.enclosing: dict[FinestClass, list[ModelClass]] = {}
+        self._with_gaps: dict[Field, list[FinestClass]] = defaultdict(list)
         for class_id, own_copy, *rest in fetched:
             labels, values, gaps = rest[: len(levels)], rest[len(levels) :], rest[len(levels) + len(by) :]
             for copy in copies or [own_copy]:
-                cell = (class_id, copy)
-                self.ladders[cell] = []
+                finest = (class_id, copy)
+                self.enclosing[finest] = []
                 for level, label in enumerate(labels):
                     key = (level, copy, label, *(values[place] is None for place in places[level]))
-                    group = groups.setdefault(key, Group(len(groups), level, label, copy))
-                    group.cells.append(cell)
-                    self.ladders[cell].append(group)
+                    group = groups.setdefault(key, ModelClass(len(groups), level, label, copy))
+                    group.members.append(finest)
+                    self.enclosing[finest].append(group)
                 for target in (target for target, count in zip(targets, gaps, strict=True) if count):
-                    self._with_gaps[target].append(cell)
-        # Where each cell lies in an array of sums.
-        self.places = {cell: place for place, cell in enumerate(self.ladders)}
-        self.copies = sorted({copy for _, copy in self.ladders})
+                    self._with_gaps[target].append(finest)
+        # Where each finest class lies in an array of sums.
+        self.places = {finest: place for place, finest in enumerate(self.enclosing)}
+        self.copies = sorted({copy for _, copy in self.enclosing})
 
-    def with_gaps(self, target: Field) -> list[Cell]:
+    def with_gaps(self, target: Field) -> list[FinestClass]:
         return self._with_gaps[target]
 
-    def serving(self, target: Field, donors: Sequence[float], least: int) -> dict[Cell, Group]:
+    def serving(self, target: Field, donors: Sequence[float], least: int) -> dict[FinestClass, ModelClass]:
         """For each cell with gaps, its finest group with enough donors, if any. `donors` are in the `places`."""
-        counts: dict[Group, float] = {}
+        counts: dict[ModelClass, float] = {}
         chosen = {}
-        for cell in self.with_gaps(target):
-            for group in self.ladders[cell]:
+        for finest in self.with_gaps(target):
+            for group in self.enclosing[finest]:
                 if group not in counts:
-                    counts[group] = sum(donors[self.places[member]] for member in group.cells)
+                    counts[group] = sum(donors[self.places[member]] for member in group.members)
                 if counts[group] >= least:
-                    chosen[cell] = group
+                    chosen[finest] = group
                     break
         return chosen

@@ -10,7 +10,7 @@ from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.fitting.sums import Array
 from sqlimpute.fitting.terms import as_number
 from sqlimpute.methods.chained.store import Store, batches, role
-from sqlimpute.methods.chained.variables import Variable
+from sqlimpute.methods.chained.variables import ModelVariable
 
 _TYPES = {
     "step": "varchar",
@@ -26,12 +26,12 @@ _TYPES = {
 Series = tuple[str, str | None]
 
 
-class Trace:
-    def __init__(self, targets: Mapping[Field, Variable]) -> None:
+class Convergence:
+    def __init__(self, targets: Mapping[Field, ModelVariable]) -> None:
         self._targets = targets
         self._means: dict[Series, dict[int, dict[int, float]]] = defaultdict(lambda: defaultdict(dict))
 
-    def follow(self, store: Store, iteration: int, drawn: Sequence[Field]) -> None:
+    def record(self, store: Store, iteration: int, drawn: Sequence[Field]) -> None:
         """Notes the means as a round leaves them."""
         for fields in batches(drawn):
             values = {
@@ -58,7 +58,7 @@ class Trace:
                 yield from ((*series, iteration, copy, mean, statistic) for copy, mean in means.items())
 
 
-def _followed(target: Variable) -> dict[str | None, str]:
+def _followed(target: ModelVariable) -> dict[str | None, str]:
     if target.is_labelled:
         return dict(target.indicators.items())
     return {None: as_number(target.expr)}

@@ -17,10 +17,10 @@ from sqlimpute.fitting.sums import Array
 from sqlimpute.fitting.terms import INTERCEPT
 from sqlimpute.fitting.transforms import back, forward
 from sqlimpute.fitting.truncation import normal_draws
-from sqlimpute.methods.chained.classes import Cell, Group
-from sqlimpute.methods.chained.equation import Equation, Sample
-from sqlimpute.methods.chained.glm_fit import Newton
-from sqlimpute.methods.chained.target import Link, Turn
+from sqlimpute.methods.chained.classes import FinestClass, ModelClass
+from sqlimpute.methods.chained.equation import Equation, SufficientStatistics
+from sqlimpute.methods.chained.penalised_glm import PenalisedGlm
+from sqlimpute.methods.chained.target import ChainTarget, Visit
 
 
 @dataclass
@@ -29,91 +29,93 @@ class Draw:
 
     # The recipients' columns, with `level` and the proposed `column`, and `donor_id` if the model `has_donors`.
     rows: Relation
-    serving: Mapping[Cell, Group]
+    serving: Mapping[FinestClass, ModelClass]
     # For the models table: a group, a term and its value.
-    numbers: list[tuple[Group, str, float]]
+    numbers: list[tuple[ModelClass, str, float]]
     # Tables to drop once the rows have been read.
-    spent: list[Relation] = field(default_factory=list)
+    temporary: list[Relation] = field(default_factory=list)
     column: str = "proposal"
 
 
-class Model(ABC):
+class ConditionalModel(ABC):
     has_donors = False
     # Whether a draw has a row for each recipient of the classes that it serves, with all of the recipient's columns.
     keeps_rows = False
 
-    def __init__(self, link: Link) -> None:
-        self.link, self.ws = link, link.run.ws
+    def __init__(self, target: ChainTarget) -> None:
+        self.target, self.ws = target, target.run.ws
 
     @abstractmethod
-    def draw(self, turn: Turn) -> Draw | None:
+    def draw(self, visit: Visit) -> Draw | None:
         """None if no class has donors enough."""
 
 
-def model_for(link: Link) -> Model:
-    target = link.target
-    if target.model == "linear":
-        return Linear(link, Equation(link, [target.scaled]))
-    if target.model == "pmm":
-        return Matching(link)
-    if target.model == "poisson":
-        return Counts(link)
-    if target.model == "two_part":
-        return TwoPart(link)
-    values = [render("fitting/terms:value_of", category=target.expr, level=level) for level in target.categories]
-    indicators = list(target.indicators.values())
-    family = (Ordinal if target.model == "ordinal" else Multinomial)(len(values) - 1)
-    return Categories(link, Equation(link, indicators, sets=family.width), family, values, target.categories)
+def model_for(target: ChainTarget) -> ConditionalModel:
+    variable = target.variable
+    if variable.model == "linear":
+        return Linear(target, Equation(target, [variable.scaled]))
+    if variable.model == "pmm":
+        return Matching(target)
+    if variable.model == "poisson":
+        return Counts(target)
+    if variable.model == "two_part":
+        return TwoPart(target)
+    values = [render("fitting/terms:value_of", category=variable.expr, level=level) for level in variable.categories]
+    indicators = list(variable.indicators.values())
+    family = (Ordinal if variable.model == "ordinal" else Multinomial)(len(values) - 1)
+    return Categories(target, Equation(target, indicators, sets=family.width), family, values, variable.categories)
 
 
-class Linear(Model):
+class Linear(ConditionalModel):
     """A normal draw about the prediction, cut off at the bounds."""
 
     keeps_rows = True
 
-    def __init__(self, link: Link, equation: Equation, floor: str | None = None) -> None:
-        super().__init__(link)
+    def __init__(self, target: ChainTarget, equation: Equation, floor: str | None = None) -> None:
+        super().__init__(target)
         self.equation, self.floor = equation, floor
 
-    def draw(self, turn: Turn, serving: Mapping[Cell, Group] | None = None) -> Draw | None:
-        if not (sample := self.equation.sample(turn, serving)):
+    def draw(self, visit: Visit, serving: Mapping[FinestClass, ModelClass] | None = None) -> Draw | None:
+        if not (sums := self.equation.statistics(visit, serving)):
             return None
-        parameters, numbers = self._fit(turn, sample)
-        fits = self.equation.fits(sample, {name: parameters[name] for name in ("b", "sigma")})
-        return Draw(self._normal(turn, self._recipients(sample, fits)), sample.serving, numbers)
+        parameters, numbers = self._fit(visit, sums)
+        fits = self.equation.fits(sums, {name: parameters[name] for name in ("b", "sigma")})
+        return Draw(self._normal(visit, self._recipients(sums, fits)), sums.serving, numbers)
 
-    def _fit(self, turn: Turn, sample: Sample) -> tuple[dict[str, Array], list[tuple[Group, str, float]]]:
+    def _fit(
+        self, visit: Visit, sums: SufficientStatistics
+    ) -> tuple[dict[str, Array], list[tuple[ModelClass, str, float]]]:
         """The `estimate`, and the coefficients `b` and deviation `sigma` to draw with, all for the scaled outcome."""
-        size, target = len(sample.terms) + 1, self.link.target
-        kept = np.column_stack([sample.used, np.ones(len(sample.used), bool)])
-        products = sample.products * (kept[:, :, None] & kept[:, None, :])
-        fit = LinearFit.of(products, sample.donors, sample.products[:, 0, 0])
+        size, variable = len(sums.terms) + 1, self.target.variable
+        kept = np.column_stack([sums.used, np.ones(len(sums.used), bool)])
+        products = sums.products * (kept[:, :, None] & kept[:, None, :])
+        fit = LinearFit.of(products, sums.donors, sums.products[:, 0, 0])
         drawn, variance = fit.coefficients, fit.variance
-        if self.link.draws_parameters:
-            drawn, variance = draw_linear(fit, self.equation.parameter_draws(turn, sample), variance, np.ones(1))
+        if self.target.draws_parameters:
+            drawn, variance = draw_linear(fit, self.equation.parameter_draws(visit, sums), variance, np.ones(1))
         # A lone donor gives no variance to draw with.
         drawn, sigma = np.where(np.isnan(drawn), fit.coefficients, drawn), np.sqrt(np.nan_to_num(variance))
 
         numbers = []
-        if turn.is_last:
-            in_units = fit.coefficients * target.scale + np.eye(size)[0] * target.centre
-            deviations = (np.sqrt(np.nan_to_num(fit.variance)) * target.scale).tolist()
-            numbers = [*self.equation.listed(sample, in_units)]
-            numbers += [(group, "sigma", value) for group, value in zip(sample.groups, deviations, strict=True)]
+        if visit.is_last:
+            in_units = fit.coefficients * variable.scale + np.eye(size)[0] * variable.centre
+            deviations = (np.sqrt(np.nan_to_num(fit.variance)) * variable.scale).tolist()
+            numbers = [*self.equation.listed(sums, in_units)]
+            numbers += [(group, "sigma", value) for group, value in zip(sums.groups, deviations, strict=True)]
         return {"estimate": fit.coefficients, "b": drawn, "sigma": sigma}, numbers
 
-    def _recipients(self, sample: Sample, fits: Relation) -> Relation:
-        score = render("fitting/design_matrix:linear_predictor", name="b", columns=sample.columns)
-        return self.equation.recipients(sample, fits, {"score": score})
+    def _recipients(self, sums: SufficientStatistics, fits: Relation) -> Relation:
+        score = render("fitting/design_matrix:linear_predictor", name="b", columns=sums.columns)
+        return self.equation.recipients(sums, fits, {"score": score})
 
-    def _normal(self, turn: Turn, rows: Relation) -> Relation:
-        own, target = self.link.field, self.link.target
+    def _normal(self, visit: Visit, rows: Relation) -> Relation:
+        own, variable = self.target.field, self.target.variable
         low, high = (forward(own, bound.number) if bound else None for bound in (own.min, own.max))
         if self.floor:
             low = render("methods/chained/draws:higher", first=low, second=self.floor)
-        mean = render("methods/chained/draws:in_units", value="score", scale=target.scale, centre=target.centre)
-        deviation = render("methods/chained/draws:in_units", value="sigma_0", scale=target.scale, centre=0)
-        stream = self.equation.stream(turn)
+        mean = render("methods/chained/draws:in_units", value="score", scale=variable.scale, centre=variable.centre)
+        deviation = render("methods/chained/draws:in_units", value="sigma_0", scale=variable.scale, centre=0)
+        stream = self.equation.stream(visit)
         drawn = normal_draws(self.ws, rows, stream, mean=mean, deviation=deviation, low=low, high=high)
         return self.ws.view(
             "proposed", "methods/chained/draws:proposed", rows=drawn, value=back(own, "drawn"), ws=self.ws
@@ -126,59 +128,61 @@ class Matching(Linear):
     has_donors = True
     keeps_rows = False
 
-    def __init__(self, link: Link) -> None:
-        super().__init__(link, Equation(link, [link.target.scaled]))
+    def __init__(self, target: ChainTarget) -> None:
+        super().__init__(target, Equation(target, [target.variable.scaled]))
 
-    def draw(self, turn: Turn, serving: Mapping[Cell, Group] | None = None) -> Draw | None:
-        link, equation, ws = self.link, self.equation, self.ws
-        if not (sample := equation.sample(turn)):
+    def draw(self, visit: Visit, serving: Mapping[FinestClass, ModelClass] | None = None) -> Draw | None:
+        target, equation, ws = self.target, self.equation, self.ws
+        if not (sums := equation.statistics(visit)):
             return None
-        parameters, numbers = self._fit(turn, sample)
-        fits = equation.fits(sample, parameters, for_donors=np.ones(len(sample.groups), bool))
-        own, job = link.field, link.run.job
+        parameters, numbers = self._fit(visit, sums)
+        fits = equation.fits(sums, parameters, for_donors=np.ones(len(sums.groups), bool))
+        own, job = target.field, target.run.job
         low, high = (bound.sql if bound and bound.is_constant else None for bound in (own.min, own.max))
-        score = render("fitting/design_matrix:linear_predictor", name="estimate", columns=sample.columns)
+        score = render("fitting/design_matrix:linear_predictor", name="estimate", columns=sums.columns)
         score = render("methods/chained/draws:if_within", value=score, own=own.id, low=low, high=high)
-        donors = equation.donors(sample, fits, {"score": score, "donated": own.id})
-        is_weighted = link.run.before.weights is not None or bool(job.weight and link.step.is_weighted(job))
-        line = Neighbours(ws, donors, ["donated"], weighted=is_weighted)
-        recipients = self._recipients(sample, fits)
-        matched = line.draw(recipients, link.step.neighbors, equation.stream(turn, "donor"))
+        donors = equation.donors(sums, fits, {"score": score, "donated": own.id})
+        is_weighted = target.run.before.weights is not None or bool(job.weight and target.step.is_weighted(job))
+        neighbours = Neighbours(ws, donors, ["donated"], weighted=is_weighted)
+        recipients = self._recipients(sums, fits)
+        matched = neighbours.draw(recipients, target.step.neighbors, equation.stream(visit, "donor"))
         # Where the donor's value does not suit this record's bounds, the linear model draws one that does.
-        has_spare = own.is_number and any(bound and not bound.is_constant for bound in (own.min, own.max))
-        spare = self._normal(turn, recipients) if has_spare else None
-        options = {"rows": recipients, "spare": spare, "matched": matched, "field": own, "ws": ws}
+        has_fallback = own.is_number and any(bound and not bound.is_constant for bound in (own.min, own.max))
+        fallback = self._normal(visit, recipients) if has_fallback else None
+        options = {"rows": recipients, "fallback": fallback, "matched": matched, "field": own, "ws": ws}
         rows = ws.view("matched", "methods/chained/draws:matched", **options)
-        return Draw(rows, sample.serving, numbers, [line.donors], "matched_value")
+        return Draw(rows, sums.serving, numbers, [neighbours.donors], "matched_value")
 
 
-class Categories(Model):
+class Categories(ConditionalModel):
     """One of the `values` (SQL), by its fitted chance. Only those that the class's donors have can be drawn."""
 
     keeps_rows = True
 
-    def __init__(self, link: Link, equation: Equation, family: Family, values: list[str], names: list[str]) -> None:
-        super().__init__(link)
+    def __init__(
+        self, target: ChainTarget, equation: Equation, family: Family, values: list[str], names: list[str]
+    ) -> None:
+        super().__init__(target)
         self.equation, self.family, self.values, self.names = equation, family, values, names
-        self.newton = Newton(equation, family)
+        self.glm = PenalisedGlm(equation, family)
 
     def allowed(self) -> list[str]:
         """SQL for each value: it lies within the record's bounds."""
-        own = self.link.field
+        own = self.target.field
         bounds = {"low": own.min and own.min.sql, "high": own.max and own.max.sql}
         return [render("pipeline/values:within", value=value, **bounds) for value in self.values]
 
-    def draw(self, turn: Turn, allowed: list[str] | None = None) -> Draw | None:
+    def draw(self, visit: Visit, allowed: list[str] | None = None) -> Draw | None:
         equation, family = self.equation, self.family
-        if not (sample := equation.sample(turn)):
+        if not (sums := equation.statistics(visit)):
             return None
-        parameters, numbers = {"seen": 1.0 * (sample.means[:, len(sample.terms) + 1 :] > 0)}, []
+        parameters, numbers = {"seen": 1.0 * (sums.means[:, len(sums.terms) + 1 :] > 0)}, []
         if family.width:
-            fit = self.newton.fit(turn, sample)
+            fit = self.glm.fit(visit, sums)
             parameters["b"] = fit.drawn
-            numbers = self._listed(sample, fit.estimate) if turn.is_last else []
-        rows = equation.recipients(sample, equation.fits(sample, parameters), linear_predictors(family, sample.columns))
-        options = {"values": self.values, "allowed": allowed or self.allowed(), "stream": equation.stream(turn)}
+            numbers = self._listed(sums, fit.estimate) if visit.is_last else []
+        rows = equation.recipients(sums, equation.fits(sums, parameters), linear_predictors(family, sums.columns))
+        options = {"values": self.values, "allowed": allowed or self.allowed(), "stream": equation.stream(visit)}
         drawn = self.ws.view(
             "proposed",
             "methods/chained/draws:category",
@@ -187,63 +191,65 @@ class Categories(Model):
             ws=self.ws,
             **options,
         )
-        return Draw(drawn, sample.serving, numbers)
+        return Draw(drawn, sums.serving, numbers)
 
-    def _listed(self, sample: Sample, estimate: Array) -> list[tuple[Group, str, float]]:
+    def _listed(self, sums: SufficientStatistics, estimate: Array) -> list[tuple[ModelClass, str, float]]:
         listed = self.equation.listed
         if isinstance(self.family, Multinomial):
-            return [row for j, name in enumerate(self.names[1:]) for row in listed(sample, estimate[:, j], f"{name}:")]
+            return [row for j, name in enumerate(self.names[1:]) for row in listed(sums, estimate[:, j], f"{name}:")]
         # As R's polr has it: the log odds of a category or a lower one is its cut less the linear predictor.
         cuts = [
             (group, f"cut:{name}", value)
             for j, name in enumerate(self.names[:-1])
-            for group, term, value in listed(sample, estimate[:, j])
+            for group, term, value in listed(sums, estimate[:, j])
             if term == INTERCEPT
         ]
-        return cuts + [row for row in listed(sample, -estimate[:, 0]) if row[1] != INTERCEPT]
+        return cuts + [row for row in listed(sums, -estimate[:, 0]) if row[1] != INTERCEPT]
 
 
-class Counts(Model):
+class Counts(ConditionalModel):
     """A Poisson draw, cut off at the bounds."""
 
-    def __init__(self, link: Link) -> None:
-        super().__init__(link)
-        self.equation = Equation(link, [link.target.number])
-        self.newton = Newton(self.equation, Poisson(1))
+    def __init__(self, target: ChainTarget) -> None:
+        super().__init__(target)
+        self.equation = Equation(target, [target.variable.number])
+        self.glm = PenalisedGlm(self.equation, Poisson(1))
 
-    def draw(self, turn: Turn) -> Draw | None:
-        equation, ws, own = self.equation, self.ws, self.link.field
-        if not (sample := equation.sample(turn)):
+    def draw(self, visit: Visit) -> Draw | None:
+        equation, ws, own = self.equation, self.ws, self.target.field
+        if not (sums := equation.statistics(visit)):
             return None
-        fit = self.newton.fit(turn, sample)
-        fits = equation.fits(sample, {"b": fit.drawn})
-        rows = equation.recipients(sample, fits, linear_predictors(self.newton.family, sample.columns))
-        options = {"field": own, "family": self.newton.family, "stream": equation.stream(turn), "ws": ws}
+        fit = self.glm.fit(visit, sums)
+        fits = equation.fits(sums, {"b": fit.drawn})
+        rows = equation.recipients(sums, fits, linear_predictors(self.glm.family, sums.columns))
+        options = {"field": own, "family": self.glm.family, "stream": equation.stream(visit), "ws": ws}
         drawn = ws.view("proposed", "methods/chained/draws:count", rows=rows, **options)
-        return Draw(drawn, sample.serving, [*equation.listed(sample, fit.estimate[:, 0])] if turn.is_last else [])
+        return Draw(drawn, sums.serving, [*equation.listed(sums, fit.estimate[:, 0])] if visit.is_last else [])
 
 
-class TwoPart(Model):
+class TwoPart(ConditionalModel):
     """Zero or not by a logistic model, and then an amount by a linear one of the donors that have an amount."""
 
-    def __init__(self, link: Link) -> None:
-        super().__init__(link)
-        target = link.target
-        outcomes = [f"1 - {target.is_not_zero}", target.is_not_zero]
-        whether = Equation(link, outcomes, part="whether")
-        self.whether = Categories(link, whether, Multinomial(1), ["0", "1"], ["zero", "nonzero"])
-        amount = Equation(link, [target.scaled], part="amount", among=f"{target.is_not_zero} = 1")
+    def __init__(self, target: ChainTarget) -> None:
+        super().__init__(target)
+        variable = target.variable
+        outcomes = [f"1 - {variable.is_not_zero}", variable.is_not_zero]
+        whether = Equation(target, outcomes, part="whether")
+        self.whether = Categories(target, whether, Multinomial(1), ["0", "1"], ["zero", "nonzero"])
+        amount = Equation(target, [variable.scaled], part="amount", among=f"{variable.is_not_zero} = 1")
         # Where no amount is negative, none is drawn that is, or that would round to zero.
-        decimals = link.field.decimals
+        decimals = target.field.decimals
         floor = 0.0 if decimals is None else 0.5 * 10.0**-decimals
-        is_positive = target.least >= 0 and not target.transformed
-        self.amount = Linear(link, amount, render("methods/chained/draws:number", value=floor) if is_positive else None)
+        is_positive = variable.least >= 0 and not variable.transformed
+        self.amount = Linear(
+            target, amount, render("methods/chained/draws:number", value=floor) if is_positive else None
+        )
 
-    def draw(self, turn: Turn) -> Draw | None:
-        whether = self.whether.draw(turn, [self.whether.allowed()[0], "true"])
-        amount = whether and self.amount.draw(turn, whether.serving)
+    def draw(self, visit: Visit) -> Draw | None:
+        whether = self.whether.draw(visit, [self.whether.allowed()[0], "true"])
+        amount = whether and self.amount.draw(visit, whether.serving)
         if not (whether and amount):
             return whether
-        options = {"whether": whether.rows, "amount": amount.rows, "columns": sorted(self.link.rule_columns)}
+        options = {"whether": whether.rows, "amount": amount.rows, "columns": sorted(self.target.rule_columns)}
         rows = self.ws.view("proposed", "methods/chained/draws:two_part", **options)
         return Draw(rows, whether.serving, whether.numbers + amount.numbers)

@@ -10,10 +10,10 @@ import numpy as np
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.fitting.least_squares import sweep
 from sqlimpute.fitting.sums import Array
-from sqlimpute.methods.chained.classes import ChainClasses
+from sqlimpute.methods.chained.classes import ClassHierarchy
 from sqlimpute.methods.chained.options import Selection
 from sqlimpute.methods.chained.selection import promising
-from sqlimpute.methods.chained.variables import Variable
+from sqlimpute.methods.chained.variables import ModelVariable
 
 # Up to this many predictors, selection sees them all.
 _UNSCREENED = 30
@@ -25,25 +25,25 @@ _MOST_CLASSES = 4
 def shortlists(
     ws: Workspace,
     rows: Relation,
-    classes: ChainClasses,
-    candidates: Mapping[Variable, list[Variable]],
+    classes: ClassHierarchy,
+    candidates: Mapping[ModelVariable, list[ModelVariable]],
     select: Selection,
-) -> dict[Variable, list[Variable]]:
+) -> dict[ModelVariable, list[ModelVariable]]:
     """Each target's likeliest `candidates`: three for each that may be selected. `rows` have class_id."""
     count = 3 * max(select.max_predictors or 5, 5)
-    crowded = [target for target, others in candidates.items() if len(others) > max(_UNSCREENED, count)]
-    if not crowded:
+    to_screen = [target for target, others in candidates.items() if len(others) > max(_UNSCREENED, count)]
+    if not to_screen:
         return dict(candidates)
-    predictors = dict.fromkeys(other for target in crowded for other in candidates[target])
+    predictors = dict.fromkeys(other for target in to_screen for other in candidates[target])
     values = {other: [term.value for term in other.terms] for other in predictors}
-    outcomes = {target: _outcomes(target) for target in crowded}
+    outcomes = {target: _outcomes(target) for target in to_screen}
     distinct = dict.fromkeys(value for part in (*values.values(), *outcomes.values()) for value in part)
     places = {value: place for place, value in enumerate(distinct, 1)}
     columns = {other: [places[value] for value in values[other]] for other in predictors}
     matrices = _centred_products(ws, rows, classes, list(places))
 
     lists = dict(candidates)
-    for target in crowded:
+    for target in to_screen:
         owners = {column: other for other in candidates[target] for column in columns[other]}
         wanted = [places[value] for value in outcomes[target]]
         found = {owners[column] for matrix in matrices for column in promising(matrix, list(owners), wanted, count)}
@@ -51,16 +51,16 @@ def shortlists(
     return lists
 
 
-def _outcomes(target: Variable) -> list[str]:
+def _outcomes(target: ModelVariable) -> list[str]:
     if target.is_labelled:
         return list(target.indicators.values())[1:]
     return [target.scaled, *[target.is_not_zero] * (target.model == "two_part")]
 
 
-def _centred_products(ws: Workspace, rows: Relation, classes: ChainClasses, values: Sequence[str]) -> list[Array]:
+def _centred_products(ws: Workspace, rows: Relation, classes: ClassHierarchy, values: Sequence[str]) -> list[Array]:
     """The cross-products of the `values` (SQL), from position 1 on, in the first copy. A gap counts as the mean."""
     copy = classes.copies[0]
-    by_class = sum(cell[1] == copy for cell in classes.ladders) <= _MOST_CLASSES
+    by_class = sum(cell[1] == copy for cell in classes.enclosing) <= _MOST_CLASSES
     values = ["1", *values]
     matrices: dict[int, Array] = {}
     stacked: list[Relation] = []

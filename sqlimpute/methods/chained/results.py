@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from sqlimpute.binding.fields import Field
 from sqlimpute.compiler.workspace import Relation
-from sqlimpute.methods.chained.classes import ChainClasses
+from sqlimpute.methods.chained.classes import ClassHierarchy
 from sqlimpute.methods.chained.models import Draw
 from sqlimpute.methods.chained.options import ChainOptions
 from sqlimpute.methods.chained.store import Store, batches, role
@@ -28,7 +28,7 @@ def write_cells(run: StepRun, step: ChainOptions, store: Store, drawn: Sequence[
 
 
 def explain_gaps(
-    run: StepRun, step: ChainOptions, roles: Relation, classes: ChainClasses, last: Mapping[Field, Draw | None]
+    run: StepRun, step: ChainOptions, roles: Relation, classes: ClassHierarchy, last: Mapping[Field, Draw | None]
 ) -> None:
     """`last` is each modelled target's draw in the last round."""
     ws, formulas = run.ws, step.formulas(run.job)
@@ -37,7 +37,7 @@ def explain_gaps(
     for target in run.record.targets:
         draw = last.get(target)
         unserved = [
-            (*cell, f"its class ({classes.ladders[cell][-1].label}) {shortage}")
+            (*cell, f"its class ({classes.enclosing[cell][-1].label}) {shortage}")
             for cell in (classes.with_gaps(target) if target in last else [])
             if not (draw and cell in draw.serving)
         ]

@@ -27,7 +27,7 @@ def batches(targets: Sequence[Field]) -> Iterator[Sequence[Field]]:
 
 
 @dataclass(frozen=True)
-class Start:
+class InitialRecords:
     """The records as the chain finds them."""
 
     ws: Workspace
@@ -39,12 +39,12 @@ class Start:
     # The targets that an earlier step wrote, and the states in which their cells may donate.
     patched: Collection[Field]
     states: Sequence[int]
-    # copy_id and salt, where the rows stand for each of these copies.
+    # copy_id and hash_offset, where the rows stand for each of these copies.
     copies: Relation | None
 
 
 @dataclass(frozen=True)
-class Drawn:
+class NewValues:
     """New values for a target's gaps. A gap with no row is emptied."""
 
     target: Field
@@ -61,7 +61,7 @@ class Store(ABC):
     # The records that have no gap, and so never change, if they are held apart.
     complete: Relation | None = None
 
-    def __init__(self, start: Start) -> None:
+    def __init__(self, start: InitialRecords) -> None:
         self.start, self.ws = start, start.ws
         # For each target that has been drawn: the column that holds each of its notes.
         self.notes: dict[Field, dict[str, str]] = {}
@@ -71,27 +71,31 @@ class Store(ABC):
         """The other records, in every copy, with row_id, copy_id, class_id, key_hash, weight and these columns."""
 
     @abstractmethod
-    def replace(self, drawn: Drawn) -> None:
+    def replace(self, drawn: NewValues) -> None:
         """Writes a draw. What `changing` gave before it can no longer be read."""
 
     @abstractmethod
     def drop(self) -> None: ...
 
-    def _note(self, drawn: Drawn) -> None:
+    def _note(self, drawn: NewValues) -> None:
         self.notes.setdefault(drawn.target, {}).update({name: f"{drawn.target.id}_{name}" for name in drawn.notes})
 
 
-def store_for(start: Start, *, selects: bool) -> Store:
+def store_for(start: InitialRecords, *, selects: bool) -> Store:
     if len(start.targets) + len(start.fixed) > NARROW:
-        return Overlay(start) if selects else Table(start)
+        return TablePerTarget(start) if selects else SingleTable(start)
     # On Spark, each union of the layers would multiply the partitions of the next.
-    return Table(start) if len(start.targets) > _MOST_LAYERS or start.ws.dialect.distributed else Layers(start)
+    return (
+        SingleTable(start)
+        if len(start.targets) > _MOST_LAYERS or start.ws.dialect.distributed
+        else LayeredTables(start)
+    )
 
 
-class Table(Store):
+class SingleTable(Store):
     """One table of the records that have a gap, which each draw writes again."""
 
-    def __init__(self, start: Start) -> None:
+    def __init__(self, start: InitialRecords) -> None:
         super().__init__(start)
         self.complete = self.ws.table("complete", "methods/chained/store:part", start=start, has_gap=False)
         self.rows = self.ws.table("chain", "methods/chained/store:part", start=start, has_gap=True)
@@ -100,14 +104,14 @@ class Table(Store):
     def changing(self, columns: Collection[str]) -> Relation:
         return self.rows
 
-    def replace(self, drawn: Drawn) -> None:
+    def replace(self, drawn: NewValues) -> None:
         earlier, self.rows = self.rows, self._replaced(drawn, only_gaps=False)
         self.ws.drop(earlier)
 
     def drop(self) -> None:
         self.ws.drop(self.rows, *filter(None, [self.complete]))
 
-    def _replaced(self, drawn: Drawn, *, only_gaps: bool) -> Relation:
+    def _replaced(self, drawn: NewValues, *, only_gaps: bool) -> Relation:
         self._note(drawn)
         notes = {self.notes[drawn.target][name]: name for name in drawn.notes}
         options = {"store": self, "drawn": drawn, "notes": notes, "only_gaps": only_gaps}
@@ -124,14 +128,14 @@ class _Layer:
     hidden_by: set[Field]
 
 
-class Layers(Table):
+class LayeredTables(SingleTable):
     """For a few targets. A draw writes only its own recipients, as a layer that hides their earlier versions."""
 
-    def __init__(self, start: Start) -> None:
+    def __init__(self, start: InitialRecords) -> None:
         super().__init__(start)
         self._layers: dict[Field | None, _Layer] = {None: _Layer(self.rows, self.columns, set())}
 
-    def replace(self, drawn: Drawn) -> None:
+    def replace(self, drawn: NewValues) -> None:
         table = self._replaced(drawn, only_gaps=True)
         for owner, layer in list(self._layers.items()):
             layer.hidden_by.add(drawn.target)
@@ -145,10 +149,10 @@ class Layers(Table):
         self.ws.drop(*(layer.table for layer in self._layers.values()))
 
 
-class Overlay(Store):
+class TablePerTarget(Store):
     """For hundreds of variables, of which a model reads a few. Each target's draws are a small table of their own."""
 
-    def __init__(self, start: Start) -> None:
+    def __init__(self, start: InitialRecords) -> None:
         super().__init__(start)
         self._base = self.ws.stored(start.rows)
         self._draws: dict[Field, Relation] = {}
@@ -173,7 +177,7 @@ class Overlay(Store):
         self._made[wanted] = self.ws.table("overlaid", "methods/chained/store:overlaid", **options)
         return self._made[wanted]
 
-    def replace(self, drawn: Drawn) -> None:
+    def replace(self, drawn: NewValues) -> None:
         earlier, had = self._draws.get(drawn.target), list(self.notes.get(drawn.target, {}))
         self._note(drawn)
         options = {"drawn": drawn, "earlier": earlier, "had": had, "notes": self.notes[drawn.target]}

@@ -7,24 +7,24 @@ from functools import cached_property
 from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.fitting.terms import columns_read
-from sqlimpute.methods.chained.classes import ChainClasses
+from sqlimpute.methods.chained.classes import ClassHierarchy
 from sqlimpute.methods.chained.options import ChainOptions
 from sqlimpute.methods.chained.store import Store, role
-from sqlimpute.methods.chained.variables import Variable
+from sqlimpute.methods.chained.variables import ModelVariable
 from sqlimpute.pipeline.method import StepRun
 
 
 @dataclass(frozen=True)
-class Link:
+class ChainTarget:
     """One target, with the predictors that its model may use and what the whole chain shares."""
 
     run: StepRun
     step: ChainOptions
     store: Store
-    classes: ChainClasses
+    classes: ClassHierarchy
     field: Field
-    target: Variable
-    predictors: list[Variable]
+    variable: ModelVariable
+    predictors: list[ModelVariable]
 
     @cached_property
     def edits(self) -> list[Expr]:
@@ -35,7 +35,7 @@ class Link:
         """The columns that decide where a value goes, and whether it may be written."""
         own = self.field
         rules = [own.min, own.max, self.step.adjustment(self.run.job, own), *self.edits]
-        return {role(own), *columns_read([self.target.expr, *rules])}
+        return {role(own), *columns_read([self.variable.expr, *rules])}
 
     def recipients(self, columns: Collection[str] = ()) -> Relation:
         """The records whose cell is to be drawn now, in every copy."""
@@ -48,13 +48,13 @@ class Link:
 
 
 @dataclass(frozen=True)
-class Turn:
-    """One target's visit in one round."""
+class Visit:
+    """One target's update in one round."""
 
     iteration: int
     is_last: bool
     # The targets that the first round has not reached. Nothing that depends on them can predict yet.
     pending: Collection[Field]
 
-    def may_use(self, predictor: Variable) -> bool:
+    def may_use(self, predictor: ModelVariable) -> bool:
         return not any(source in self.pending for source in predictor.sources)

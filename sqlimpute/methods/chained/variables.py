@@ -30,7 +30,7 @@ class ScaledTerm(Term):
 
 
 @dataclass(eq=False)
-class Variable:
+class ModelVariable:
     expr: Expr
     # The targets that its value or its skip pattern depends on, itself included. It predicts none of them.
     sources: set[Field]
@@ -110,14 +110,16 @@ def _sources_of(expr: Expr, targets: set[Field], formulas: Mapping[Field, Expr])
     return found & targets
 
 
-def describe(run: StepRun, step: ChainOptions, rows: Relation) -> tuple[dict[Field, Variable], list[Variable]]:
+def describe(
+    run: StepRun, step: ChainOptions, rows: Relation
+) -> tuple[dict[Field, ModelVariable], list[ModelVariable]]:
     """The targets, and the other predictors, as they are in `rows`."""
     job, fields = run.job, run.record.targets
     formulas, everyone = step.formulas(job), set(fields)
     models: dict[Field, str] = {**step.declared_models(job), **dict.fromkeys(formulas, "derived")}
 
-    def variable(expr: Expr, model: str | None = None) -> Variable:
-        return Variable(expr, _sources_of(expr, everyone, formulas), model)
+    def variable(expr: Expr, model: str | None = None) -> ModelVariable:
+        return ModelVariable(expr, _sources_of(expr, everyone, formulas), model)
 
     targets = {target: variable(job.scope.expr(target.name), models.get(target)) for target in fields}
     covariates = [variable(expr) for expr in step.covariates(job)]
@@ -138,7 +140,7 @@ def describe(run: StepRun, step: ChainOptions, rows: Relation) -> tuple[dict[Fie
     return targets, covariates
 
 
-def _measure(run: StepRun, rows: Relation, variables: Sequence[Variable]) -> None:
+def _measure(run: StepRun, rows: Relation, variables: Sequence[ModelVariable]) -> None:
     numbers = [one for one in variables if not one.is_labelled]
     with_gaps = [one for one in variables if one.expr.field in one.sources]
     (row,) = run.ws.fetch("methods/chained/variables:measures", rows=rows, numbers=numbers, with_gaps=with_gaps)
@@ -157,13 +159,13 @@ def _measure(run: StepRun, rows: Relation, variables: Sequence[Variable]) -> Non
                 one.has_two_values, one.centre, one.scale = True, low, high - low
 
 
-def _default_model(target: Variable) -> str:
+def _default_model(target: ModelVariable) -> str:
     # With two categories, the multinomial model is the logistic one.
     is_binary = target.has_two_values or target.expr.kind == "boolean"
     return "multinomial" if target.expr.is_category else "logistic" if is_binary else "pmm"
 
 
-def _put_in_order(run: StepRun, target: Variable, listed: Sequence[object]) -> None:
+def _put_in_order(run: StepRun, target: ModelVariable, listed: Sequence[object]) -> None:
     def key(value: object) -> object:
         try:
             return float(str(value)) if target.expr.kind in ("integer", "float", "decimal") else str(value).lower()
@@ -178,14 +180,14 @@ def _put_in_order(run: StepRun, target: Variable, listed: Sequence[object]) -> N
     target.categories.sort(key=lambda category: places[key(category)])
 
 
-def _check(run: StepRun, rows: Relation, targets: Mapping[Field, Variable]) -> None:
+def _check(run: StepRun, rows: Relation, targets: Mapping[Field, ModelVariable]) -> None:
     checks = []
     for column, target in targets.items():
         subject, count = f"Step {run.name}: '{column.name}'", len(target.categories)
         if target.model == "logistic" and count > 2:
             raise DataError(f"{subject} has {count} values, but logistic takes two. Use multinomial or ordinal.")
         if target.model in CATEGORICAL and target.gaps and count > _MAX_CATEGORIES:
-            remedy = "Group them, or use a hot deck for it."
+            remedy = "ModelClass them, or use a hot deck for it."
             raise DataError(f"{subject} has {count} categories, but a model takes {_MAX_CATEGORIES}. {remedy}")
         if target.model == "poisson" and target.least < 0:
             remedy = "List it as a missing code, or use another model."

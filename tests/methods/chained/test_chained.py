@@ -233,7 +233,7 @@ def test_the_store_for_wide_chains_gives_the_same_draws(run, run_here, monkeypat
         "steps": chained(list("abcd"), by="id % 2", collapse=[[]], min_donors=25, **options),
     }
     expected = run_here(frame, **spec)
-    monkeypatch.setattr(chain, "store_for", lambda start, selects: store.Overlay(start))
+    monkeypatch.setattr(chain, "store_for", lambda start, selects: store.TablePerTarget(start))
     got = run(frame, **spec)
     pd.testing.assert_frame_equal(got["data"], expected["data"], check_dtype=False)
     pd.testing.assert_frame_equal(

@@ -7,20 +7,20 @@ import numpy as np
 
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.fitting.sums import Array, Sums, sums_by
-from sqlimpute.methods.chained.target import Link, Turn
+from sqlimpute.methods.chained.target import ChainTarget, Visit
 
 _TOTALS = ["1", "weight * weight"]
 
 
-class Design:
+class ChainMatrix:
     """Position 0 is the intercept, then come the `terms` as x_1, x_2..., and then the outcomes as y_1, y_2..."""
 
-    def __init__(self, link: Link, outcomes: Sequence[str], among: str) -> None:
+    def __init__(self, target: ChainTarget, outcomes: Sequence[str], among: str) -> None:
         """`outcomes` and `among`, which narrows the donors, are SQL."""
-        self.link, self.ws, self._among = link, link.run.ws, among
-        self.terms = [term for predictor in link.predictors for term in predictor.terms]
+        self.target, self.ws, self._among = target, target.run.ws, among
+        self.terms = [term for predictor in target.predictors for term in predictor.terms]
         # The predictor that each term comes from.
-        self.owners = [predictor for predictor in link.predictors for _ in predictor.terms]
+        self.owners = [predictor for predictor in target.predictors for _ in predictor.terms]
         self.outcomes = {f"y_{number}": outcome for number, outcome in enumerate(outcomes, 1)}
         self._names = ["1", *(f"x_{position}" for position in range(1, len(self.terms) + 1)), *self.outcomes]
         # The positions that no draw changes. Their sums are taken once, unless a draw can change who the donors are.
@@ -34,22 +34,22 @@ class Design:
 
     def columns(self, positions: Iterable[int]) -> set[str]:
         """The records' columns that some terms and the target's rules read."""
-        return self.link.rule_columns.union(*(self.owners[position - 1].columns for position in positions))
+        return self.target.rule_columns.union(*(self.owners[position - 1].columns for position in positions))
 
     def donors(self, rows: Relation, positions: Iterable[int]) -> Relation:
         """The donors among `rows`, with some terms and the outcomes."""
         options = {"terms": self.values(positions), "outcomes": self.outcomes, "among": self._among}
-        return self.ws.view("design", "methods/chained/equation:design", rows=rows, field=self.link.field, **options)
+        return self.ws.view("design", "methods/chained/equation:design", rows=rows, field=self.target.field, **options)
 
-    def sums(self, turn: Turn) -> tuple[Array, Array]:
-        """For each cell: its number of donors and their squared weights, and the weighted cross-products.
+    def sums(self, visit: Visit) -> tuple[Array, Array]:
+        """For each finest class: its number of donors and their squared weights, and the weighted cross-products.
 
-        Those of a term that the turn may not use mean nothing.
+        Those of a term that the visit may not use mean nothing.
         """
-        totals, products = self._changing_sums(turn)
+        totals, products = self._changing_sums(visit)
         if complete := self._complete_sums:
             rows = {class_id: row for row, (class_id,) in enumerate(complete.keys)}
-            for place, (class_id, _) in enumerate(self.link.classes.places):
+            for place, (class_id, _) in enumerate(self.target.classes.places):
                 if class_id in rows:
                     totals[place] += complete.totals[rows[class_id]]
                     products[place] += complete.products[rows[class_id]]
@@ -57,26 +57,26 @@ class Design:
 
     @cached_property
     def _complete_sums(self) -> Sums | None:
-        if not (complete := self.link.store.complete):
+        if not (complete := self.target.store.complete):
             return None
         rows = self.donors(complete, range(1, len(self.terms) + 1))
         return sums_by(self.ws, rows, ["class_id"], _TOTALS, self._names, "weight")
 
-    def _changing_sums(self, turn: Turn) -> tuple[Array, Array]:
+    def _changing_sums(self, visit: Visit) -> tuple[Array, Array]:
         """The part of `sums` that comes from the records with a gap."""
-        link, cells, size = self.link, self.link.classes.places, len(self._names)
-        terms = [position for position, owner in enumerate(self.owners, 1) if turn.may_use(owner)]
+        target, finest, size = self.target, self.target.classes.places, len(self._names)
+        terms = [position for position, owner in enumerate(self.owners, 1) if visit.may_use(owner)]
         drawn = [position for position in terms if self.owners[position - 1].sources]
-        order, fixed = drawn + self._fixed, np.ix_(range(len(cells)), self._fixed, self._fixed)
-        totals, products = np.zeros((len(cells), len(_TOTALS))), np.zeros((len(cells), size, size))
+        order, fixed = drawn + self._fixed, np.ix_(range(len(finest)), self._fixed, self._fixed)
+        totals, products = np.zeros((len(finest), len(_TOTALS))), np.zeros((len(finest), size, size))
         if drawn or not self._fixed_sums:
-            rows = self.donors(link.store.changing(self.columns(terms)), terms)
+            rows = self.donors(target.store.changing(self.columns(terms)), terms)
             names, leading = [self._names[position] for position in order], len(drawn if self._fixed_sums else order)
             found = sums_by(self.ws, rows, ["class_id", "copy_id"], _TOTALS, names, "weight", leading=leading)
-            places = [cells[class_id, copy] for class_id, copy in found.keys]
+            places = [finest[class_id, copy] for class_id, copy in found.keys]
             totals[places], products[np.ix_(places, order, order)] = found.totals, found.products
         if self._fixed_sums:
             totals[:], products[fixed] = self._fixed_sums
-        elif link.target.sources == {link.field}:
+        elif target.variable.sources == {target.field}:
             self._fixed_sums = totals.copy(), products[fixed]
         return totals, products

@@ -1,0 +1,112 @@
+"""Maximises a family's likelihood for every class and copy at once. Each step is one statement."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sqlimpute.fitting.families import Family, Likelihood, Poisson, PseudoRecords
+from sqlimpute.fitting.glm import likelihood_of, linear_predictors
+from sqlimpute.fitting.newton import Maximum, Tolerance, maximise
+from sqlimpute.fitting.sums import Array
+from sqlimpute.methods.chained.classes import ModelClass
+from sqlimpute.methods.chained.equation import Equation, SufficientStatistics
+from sqlimpute.methods.chained.target import Visit
+
+# What is left after the last step is far below the posterior's spread.
+_TOLERANCE = Tolerance(most_steps=40, step=0.05, gain=0.05)
+# A fit rests on the pseudo-records if they give it this share of its information in some direction, or twice this
+# share of its lack of fit.
+_PSEUDO_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Fit:
+    """group x linear predictor x (1 and the terms)."""
+
+    estimate: Array
+    drawn: Array
+
+
+class PenalisedGlm:
+    def __init__(self, equation: Equation, family: Family) -> None:
+        self.equation, self.family = equation, family
+        # Each group's last terms and estimate. The next round starts there, and seldom needs more than two steps.
+        self._last: dict[ModelClass, tuple[list[int], Array]] = {}
+
+    def fit(self, visit: Visit, sums: SufficientStatistics) -> Fit:
+        family, pseudo = self.family, self._pseudo_records(sums)
+        found = self._maximum(sums, pseudo)
+        best, highest, inverse = found.coefficients, found.log_likelihood, found.inverse
+        for group, used, estimate in zip(sums.groups, sums.used, best, strict=True):
+            self._last[group] = (self._terms_of(sums, used), estimate[:, used])
+        if visit.is_last and self._rests_on_pseudo_records(best, highest, inverse, pseudo):
+            self.equation.warn(
+                "an outcome is rare or perfectly predicted, so pseudo-records hold the fit. They pull the draws "
+                "toward equal chances; merge rare categories, or drop the predictor, if that matters."
+            )
+        if not self.equation.target.draws_parameters:
+            return Fit(best, best)
+        noise = self.equation.parameter_draws(visit, sums).around("coefficients", np.zeros(inverse.shape[:2]), inverse)
+        return Fit(best, family.in_order(best + (noise @ family.layout(best.shape[2]).T).reshape(best.shape)))
+
+    def _maximum(self, sums: SufficientStatistics, pseudo: list[PseudoRecords]) -> Maximum:
+        def likelihood_at(coefficients: Array, is_open: Array) -> Likelihood:
+            parts = zip(self._sums(sums, coefficients, is_open), _likelihoods(pseudo, coefficients), strict=True)
+            return Likelihood(*(real + added for real, added in parts))
+
+        found = maximise(self.family, likelihood_at, self._start(sums), _TOLERANCE, sums.used)
+        if not found.converged.all():
+            self.equation.warn(f"the fit had not settled after {_TOLERANCE.most_steps} steps. Try fewer predictors.")
+        return found
+
+    def _rests_on_pseudo_records(
+        self, best: Array, likelihoods: Array, inverse: Array, pseudo: list[PseudoRecords]
+    ) -> bool:
+        own, _, information = _likelihoods(pseudo, best)
+        layout = self.family.layout(best.shape[2])
+        is_separated = not isinstance(self.family, Poisson) and (own < 2 * _PSEUDO_SHARE * likelihoods).any()
+        return bool(
+            is_separated or np.linalg.eigvals(inverse @ layout.T @ information @ layout).real.max() > _PSEUDO_SHARE
+        )
+
+    def _terms_of(self, sums: SufficientStatistics, used: Array) -> list[int]:
+        return [term for term, is_used in zip(sums.terms, used[1:], strict=True) if is_used]
+
+    def _start(self, sums: SufficientStatistics) -> Array:
+        size, means = len(sums.terms) + 1, sums.means
+        start = np.zeros((len(sums.groups), self.family.width, size))
+        for place, (group, used) in enumerate(zip(sums.groups, sums.used, strict=True)):
+            terms, estimate = self._last.get(group, ([], None))
+            if estimate is not None and set(terms) <= set(self._terms_of(sums, used)):
+                start[place][:, [0, *(sums.terms.index(term) + 1 for term in terms)]] = estimate
+            else:
+                start[place, :, 0] = self.family.intercepts(means[place, size:], sums.products[place, 0, 0])
+        return start
+
+    def _pseudo_records(self, sums: SufficientStatistics) -> list[PseudoRecords]:
+        size, means, totals = len(sums.terms) + 1, sums.means, sums.products[:, 0, 0]
+        squares = np.diagonal(sums.products, axis1=1, axis2=2)[:, :size] / totals[:, None]
+        deviations = np.sqrt(np.maximum(squares - means[:, :size] ** 2, 0))
+        # A rare category's own deviation is too small to restrain its coefficient.
+        is_indicator = np.array([False, *(self.equation.terms[term - 1].is_indicator for term in sums.terms)])
+        spreads = np.where(is_indicator, 0.5, deviations) * sums.used
+        spreads[:, 0] = 0
+        return [
+            PseudoRecords.around(self.family, mean[:size], spread, self.family.pseudo_outcomes(mean[size:], total))
+            for mean, spread, total in zip(means, spreads, totals, strict=True)
+        ]
+
+    def _sums(self, sums: SufficientStatistics, coefficients: Array, is_open: Array) -> Likelihood:
+        """The donors' part, for the groups that are still open."""
+        equation, family, scale = self.equation, self.family, sums.weight_scale
+        fits = equation.fits(sums, {"b": coefficients}, for_donors=is_open)
+        donors = equation.donors(sums, fits, linear_predictors(family, sums.columns))
+        fit_ids = [group.model_id for group in sums.groups]
+        value, score, information = likelihood_of(equation.ws, donors, family, sums.columns, fit_ids)
+        return Likelihood(value * scale, score * scale[:, None], information * scale[:, None, None])
+
+
+def _likelihoods(pseudo: list[PseudoRecords], coefficients: Array) -> list[Array]:
+    """The log-likelihood, score and information of each group's pseudo-records."""
+    found = [records.likelihood(own) for records, own in zip(pseudo, coefficients, strict=True)]
+    return [np.array(part) for part in zip(*found, strict=True)]
