@@ -1,5 +1,6 @@
 """Helpers and direct calculations that the tests share."""
 
+import logging
 import subprocess
 import sys
 from pathlib import Path
@@ -82,6 +83,21 @@ def run_on(con, frame, tables=None, **spec):
     result = sqlimpute.run({"source": "survey", "key": "id", **spec}, con, tables={"survey": frame, **(tables or {})})
     open_results.append(result)
     return Outputs(result)
+
+
+def statements_of(frame, **spec):
+    """The SQL of a run on DuckDB."""
+    texts, handler, logger = [], logging.Handler(), logging.getLogger("sqlimpute.sql")
+    handler.emit = lambda record: texts.append(record.getMessage())
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.DEBUG)
+    try:
+        run_on(None, frame, **spec)
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+    return texts
 
 
 def records(**columns):

@@ -1,5 +1,5 @@
 {# One row per member, with its weight as a whole number. #}
-{% macro weighed(members, classes, order, weight) %}
+{% macro integer_weights(members, classes, order, weight) %}
 select
     members.class_id,
     members.row_id,
@@ -11,7 +11,9 @@ from (
     select {% for value in order %}{{ value }} as order_{{ loop.index }}, {% endfor %}class_id, row_id, {{ weight or 1 }} as weight
     from {{ members }} as members
 ) as members
+{% if weight %}
 join {{ classes }} as classes on classes.class_id = members.class_id
+{% endif %}
 {% endmacro %}
 
 {% macro intervals(summed, is_even) %}
@@ -33,24 +35,24 @@ group by class_id
 select {{ sql.each(keep) }}class_id, row_id, {{ sql.uniform(stream) }} as share from {{ recipients }}
 {% endmacro %}
 
-{# One row per point, as a whole number along its line. #}
-{% macro placed(line, points) %}
+{# One row per point, as a whole number below the total weight of its class. #}
+{% macro placed(weights, points) %}
 select points.*, bucket_bits, least(cast(floor(share * total_weight) as bigint), total_weight - 1) as point
 from {{ points }} as points
-join {{ line.totals }} as totals on totals.class_id = points.class_id
+join {{ weights.totals }} as totals on totals.class_id = points.class_id
 {% endmacro %}
 
 {# One row per point, where all intervals are equally long. #}
-{% macro evenly_located(line, placed) %}
+{% macro evenly_located(weights, placed) %}
 select placed.*, intervals.row_id as donor_id
 from {{ placed }} as placed
-join {{ line.intervals }} as intervals
+join {{ weights.intervals }} as intervals
     on intervals.class_id = placed.class_id and interval_end = point - point % {{ sql.integer_weight(1, 1) }} + {{ sql.integer_weight(1, 1) }}
 {% endmacro %}
 
-{# One row per point. The line is cut into buckets of a few members each, which makes the join an equi-join.
+{# One row per point. The total weight is cut into buckets of a few members each, which makes the join an equi-join.
    Most intervals lie within one bucket, and need no series. #}
-{% macro located(line, placed) %}
+{% macro located(weights, placed) %}
 {% set intervals %}
 (
         select
@@ -60,8 +62,8 @@ join {{ line.intervals }} as intervals
             interval_end,
             (interval_end - integer_weight) >> bucket_bits as first_bucket,
             (interval_end - 1) >> bucket_bits as last_bucket
-        from {{ line.intervals }} as intervals
-        join {{ line.totals }} as totals on totals.class_id = intervals.class_id
+        from {{ weights.intervals }} as intervals
+        join {{ weights.totals }} as totals on totals.class_id = intervals.class_id
     ) as intervals
 {%- endset %}
 with spans as (

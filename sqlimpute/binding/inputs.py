@@ -50,6 +50,8 @@ class Input:
     is_stable: bool = True
     # The database's tables that it reads.
     tables: tuple[exp.Table, ...] = ()
+    # Its name in SQL, if it is one of those and no more.
+    table: str | None = None
     path: Path | None = None
     file: OpenedFile | None = None
 
@@ -129,7 +131,8 @@ class Inputs:
                 query = render("binding/inputs:typed", query=found.query, columns=found.columns)
                 self.engine.load(loaded, self.local.batches(query))
                 return loaded
-            relation = ws.view_of("source", found.query)
+            # A view of a wide table would have every statement bind all its columns once more.
+            relation = found.table or ws.view_of("source", found.query)
             return relation if found.is_stable else ws.stored(relation)
         except EngineError as error:
             if found.is_local and any(word in str(error) for word in ("Conversion Error", "Invalid Input Error")):
@@ -189,7 +192,7 @@ class Inputs:
         table = parse_table(name)
         query = render("compiler/basics:everything", relation=table.sql("duckdb"))
         try:
-            return Input(name, query, self._describe(self.engine, query), tables=(table,))
+            return Input(name, query, self._describe(self.engine, query), tables=(table,), table=table.sql("duckdb"))
         except EngineError as error:
             if not any(sign in str(error).lower() for sign in ("not exist", "not_found", "not found")):
                 raise

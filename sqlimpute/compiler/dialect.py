@@ -26,6 +26,8 @@ class Dialect:
     streams_windows: bool = False
     # Whether text sorts by locale unless it is told to use byte order.
     sorts_by_locale: bool = False
+    # Whether its planner expects about one row after a few joins, and then picks a quadratic order for the next.
+    underestimates_joins: bool = False
     longest_name: int | None = None
     # What follows `name as` in a stage that should be inlined wherever it is read.
     inline: str = "not materialized "

@@ -71,6 +71,10 @@ class Workspace(ABC):
         """
         return relation if self.dialect.distributed else self.stored(relation)
 
+    def measured(self, relation: Relation) -> Relation:
+        """Like `materialised`, for a stage whose joins only a planner that underestimates its size would get wrong."""
+        return self.stored(relation) if self.dialect.underestimates_joins else relation
+
     def union(self, name: str, relations: Sequence[Relation]) -> Relation:
         """The rows of stages that have the same columns."""
         return relations[0] if len(relations) == 1 else self.view(name, "compiler/basics:union", relations=relations)

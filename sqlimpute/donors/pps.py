@@ -1,4 +1,4 @@
-"""Lays a class's records end to end, each as long as its weight, and finds whose stretch holds a point."""
+"""Selection with probability proportional to size (PPS), by the cumulative weights of a class's records."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from sqlimpute.compiler.workspace import Relation, Workspace
 @dataclass(frozen=True)
 class CumulativeWeights:
     ws: Workspace
-    # class_id, row_id, and the stretch: `integer_weight` long, and ending before `interval_end`.
+    # class_id, row_id, and the record's interval: `integer_weight` long, and ending before `interval_end`.
     intervals: Relation
     # class_id, total_weight, members, and bucket_bits.
     totals: Relation
@@ -32,18 +32,25 @@ class CumulativeWeights:
 
         A `weight` of None makes all intervals equally long.
         """
-        rows = ws.view("weighed", "donors/pps:weighed", members=members, classes=classes, order=order, weight=weight)
+        rows = ws.view(
+            "integer_weights",
+            "donors/pps:integer_weights",
+            members=members,
+            classes=classes,
+            order=order,
+            weight=weight,
+        )
         places = [f"order_{position}" for position in range(1, len(order) + 1)]
         totals: dict[str, Any] = {"counts": {"interval_end": "integer_weight"}} if weight else {"number": "place"}
         summed = cumulative_sums(ws, rows, partition=["class_id"], order=[*places, "row_id"], **totals)
-        intervals = ws.table("line", "donors/pps:intervals", summed=summed, is_even=not weight)
+        intervals = ws.table("intervals", "donors/pps:intervals", summed=summed, is_even=not weight)
         return cls(ws, intervals, ws.table("totals", "donors/pps:totals", intervals=intervals), not weight)
 
     def locate(self, points: Relation) -> Relation:
-        """Each of `points` (class_id, and a `share` of the line in [0, 1)), with the `donor_id` that lies there."""
-        placed = self.ws.materialised(self.ws.view("placed", "donors/pps:placed", line=self, points=points))
+        """Each of `points` (class_id, and a `share` of the total weight in [0, 1)), with the `donor_id` there."""
+        placed = self.ws.measured(self.ws.view("placed", "donors/pps:placed", weights=self, points=points))
         return self.ws.view(
-            "located", f"donors/pps:{'evenly_located' if self.is_even else 'located'}", line=self, placed=placed
+            "located", f"donors/pps:{'evenly_located' if self.is_even else 'located'}", weights=self, placed=placed
         )
 
     def draw(self, recipients: Relation, stream: Stream, keep: Sequence[str] = ()) -> Relation:

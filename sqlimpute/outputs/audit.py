@@ -30,7 +30,8 @@ class _Entry:
     step: str | None
     method: str | None
     field: Field
-    events: Relation
+    # As in Change.events.
+    events: str
     # The records before the step, where it changed values that were there.
     before: Relation | None = None
     # The staged records, where a gap may have come with a code, or with a value that a step blanked.
@@ -49,7 +50,7 @@ def audit_table(records: Records, history: Sequence[StepRecord], unfinished: Seq
     entries = []
     for done, change in changes:
         for target in change.fields:
-            named = (done.name, done.step.method, target, change.events(ws, target))
+            named = (done.name, done.step.method, target, change.events(target))
             if change.status == "imputed":
                 entries.append(_Entry(*named, given=given(target)))
             else:
@@ -57,8 +58,10 @@ def audit_table(records: Records, history: Sequence[StepRecord], unfinished: Seq
     entries += [_Entry(None, None, f, _unfilled(records, history, f), given=given(f)) for f in unfinished]
     has_donors = any("donor_id" in change.extras for _, change in changes)
     options = {"has_donors": has_donors, "base": records.staged.base, "job": job}
+    # Batches are copied once more to unite them. Entries that read no view are cheap to plan, so they need fewer.
+    size = 50 if any(entry.given or entry.before or entry.step is None for entry in entries) else 250
     audit = in_batches(
-        ws, "audit", entries, lambda _, part: ws.table("audit", "outputs/audit", entries=part, **options)
+        ws, "audit", entries, lambda part: ws.table("audit", "outputs/audit", entries=part, **options), size
     )
     return Output(audit, [*record_order(job), "imputation", "variable", "step", "status"])
 

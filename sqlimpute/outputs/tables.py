@@ -9,8 +9,6 @@ from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.records.state import Records
 
-_BATCH = 50
-
 Item = TypeVar("Item")
 
 
@@ -31,18 +29,18 @@ def models_table(records: Records, history: Sequence[StepRecord]) -> Output | No
     if not fitted:
         return None
     ws = records.ws
-    models = in_batches(ws, "models", fitted, lambda _, part: ws.table("models", "outputs/models", fitted=part))
+    models = in_batches(ws, "models", fitted, lambda part: ws.table("models", "outputs/models", fitted=part))
     return Output(models, ["step", "class", "variable", "term"])
 
 
 def in_batches(
-    ws: Workspace, name: str, items: Sequence[Item], part: Callable[[int, Sequence[Item]], Relation]
+    ws: Workspace, name: str, items: Sequence[Item], part: Callable[[Sequence[Item]], Relation], size: int = 50
 ) -> Relation:
-    """One table, from a `part` for each batch of items, given its start.
+    """One table, from a `part` for each batch of items.
 
-    A statement that reads hundreds of stages is slow to plan, and then too deep to bind.
+    A statement that reads hundreds of views is slow to plan, and then too deep to bind.
     """
-    return united(ws, name, [part(start, items[start : start + _BATCH]) for start in range(0, len(items) or 1, _BATCH)])
+    return united(ws, name, [part(items[start : start + size]) for start in range(0, len(items) or 1, size)])
 
 
 def united(ws: Workspace, name: str, parts: Sequence[Relation]) -> Relation:

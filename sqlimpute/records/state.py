@@ -8,6 +8,7 @@ from typing import Literal
 
 from sqlimpute.binding.fields import Field, Lag, with_rules
 from sqlimpute.binding.job import Job
+from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.records.staging import Staged
 
@@ -48,9 +49,9 @@ class Change:
     status: Literal["imputed", "adjusted", "flagged"] = "imputed"
     extras: Sequence[str] = ()
 
-    def events(self, ws: Workspace, field: Field) -> Relation:
-        """One row per cell of `field` that it touched: row_id, copy_id, status, all EXTRAS, and new_value as text."""
-        return ws.view("events", "records/events", change=self, field=field, extras=EXTRAS)
+    def events(self, field: Field) -> str:
+        """A subquery with a row per cell of `field`: row_id, copy_id, status, all EXTRAS, and new_value as text."""
+        return f"({render('records/events', change=self, field=field, extras=EXTRAS)})"
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-{# Donors that race at the speed of their weights finish first in proportion to them. #}
-{% macro finish(stream, weight) %}
+{# An exponential key. The donor with the least is a draw in proportion to weight. #}
+{% macro exponential_key(stream, weight) %}
 (-ln({{ sql.uniform(stream, "recipient.key_hash", "donor.key_hash") }}) / ({{ weight }}))
 {% endmacro %}

@@ -109,4 +109,6 @@ _REWRITES: dict[type[exp.Expr], Rewrite] = {
     exp.ArgMax: _first_by(descending=True),
 }
 
-DIALECT = Dialect("postgres", sorts_by_locale=True, longest_name=63, rewrites=SHARED | _REWRITES)
+DIALECT = Dialect(
+    "postgres", sorts_by_locale=True, underestimates_joins=True, longest_name=63, rewrites=SHARED | _REWRITES
+)

@@ -42,7 +42,7 @@ class HotDeck(HotDeckFamily):
             repeated = ws.view("attempts", "donors/eligibility:attempts", recipients=waiting, first=first, last=last)
             return line.draw(repeated, deck.stream(), keep=["attempt"])
 
-        rank = render("methods/donor/hot_deck:finish", stream=deck.stream("race"), weight=deck.weight("donor"))
+        rank = render("methods/donor/hot_deck:exponential_key", stream=deck.stream("race"), weight=deck.weight("donor"))
         return deck.move_on(attempts, rank)
 
     @property
