@@ -16,10 +16,10 @@ from {{ predicted }}
 
 {# One row per fit and PSU: its part in the estimating equations. #}
 {% macro scores(residuals, columns) %}
-select fit_id, host_stratum as stratum_id{% for column in columns %}, sum(fit_weight * residual * {{ column }}) as {{ column }}{% endfor %}
+select fit_id, variance_stratum as stratum_id{% for column in columns %}, sum(fit_weight * residual * {{ column }}) as {{ column }}{% endfor %}
 
 from {{ residuals }}
-group by fit_id, host_stratum, host_psu
+group by fit_id, variance_stratum, variance_psu
 {% endmacro %}
 
 {# Rows whose cross-products, weighted by `share`, are the variance of the scores' total: each PSU about its stratum's

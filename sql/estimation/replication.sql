@@ -67,7 +67,7 @@ join {{ copies }} as copies on copies.copy_id = entered.copy_id
 {% macro weighed_rows(rows, factors) %}
 select entered.*, entered.copy_id as original_id, factors.replicate, weight * factors.factor as replicate_weight
 from {{ rows }} as entered
-join {{ factors }} as factors on factors.row_id = entered.host_id and factors.copy_id = entered.copy_id
+join {{ factors }} as factors on factors.row_id = entered.variance_row and factors.copy_id = entered.copy_id
 {% endmacro %}
 
 {# One row per record, copy and replicate: its replicate weight over its full-sample weight. #}

@@ -52,7 +52,7 @@ join {{ terms.table }} as terms on terms.term = cells.term
 {% endif %}
 {% endmacro %}
 
-{% macro crowded(strata) %}
+{% macro large_fractions(strata) %}
 select label as offender from {{ strata }} where unsampled < 0.9 - 1e-12
 {% endmacro %}
 

@@ -30,8 +30,8 @@ where records > 0
 select
     records.*,
     domains.domain_id,
-{% for name, own in {"host_id": "row_id", "host_stratum": "stratum_id", "host_psu": "psu_id"}.items() %}
-    {{ "coalesce(moved.%s, records.%s)" % (name, own) if placed else "records." ~ own }} as {{ name }},
+{% for name, own in {"variance_row": "row_id", "variance_stratum": "stratum_id", "variance_psu": "psu_id"}.items() %}
+    {{ "coalesce(donated.%s, records.%s)" % (name, own) if placed else "records." ~ own }} as {{ name }},
 {% endfor %}
     sample_weight as weight,
     {{ is_imputed }} as is_imputed
@@ -39,10 +39,10 @@ from {{ keyed(records, domains.by) }} as records
 join {{ domains.table }} as domains on {{ sql.same("domains", "records", columns) }}
 {% if placed %}
 left join (
-    select hosts.row_id, hosts.copy_id, host_id, stratum_id as host_stratum, psu_id as host_psu
-    from {{ sample.hosts }} as hosts
-    join {{ placed }} as placed on placed.row_id = hosts.host_id and placed.copy_id = hosts.copy_id
-) as moved on {{ sql.same_record("moved", "records") }}
+    select donors.row_id, donors.copy_id, variance_row, stratum_id as variance_stratum, psu_id as variance_psu
+    from {{ sample.donors }} as donors
+    join {{ placed }} as placed on placed.row_id = donors.variance_row and placed.copy_id = donors.copy_id
+) as donated on {{ sql.same_record("donated", "records") }}
 {% endif %}
 where {{ domains.where.usable if domains.where else "true" }}
 {% for need in sample.needs %}
@@ -69,9 +69,9 @@ where {{ domains.where.usable if domains.where else "true" }}
 
 {# One row per domain, copy and stratum. #}
 {% macro counts(sample) %}
-select domain_id, copy_id, 0 as term, host_stratum as stratum_id, {{ counted(sample) }}
+select domain_id, copy_id, 0 as term, variance_stratum as stratum_id, {{ counted(sample) }}
 from {{ sample.rows }}
-group by domain_id, copy_id, host_stratum
+group by domain_id, copy_id, variance_stratum
 {% endmacro %}
 
 {# One row per domain and copy. Every term has the same records, so the first speaks for all. #}
@@ -108,19 +108,19 @@ select label as offender from {{ domains.table }} where domain_id in (select dom
 
 {# One row per record that took a donor's value. `donations` run from the last step to the first, so that a donor
    which was itself a recipient passes the weight on. #}
-{% macro hosts(donations) %}
-with hosts_0 as (
-    select distinct row_id, copy_id, row_id as host_id
+{% macro donors(donations) %}
+with donors_0 as (
+    select distinct row_id, copy_id, row_id as variance_row
     from ({% for cells in donations %}select row_id, copy_id from {{ cells }}{{ " union all " if not loop.last }}{% endfor %}) as served
 )
 {% for cells in donations %}
-, hosts_{{ loop.index }} as (
-    select hosts.row_id, hosts.copy_id, coalesce(cells.donor_id, hosts.host_id) as host_id
-    from hosts_{{ loop.index0 }} as hosts
-    left join {{ cells }} as cells on cells.row_id = hosts.host_id and cells.copy_id = hosts.copy_id
+, donors_{{ loop.index }} as (
+    select donors.row_id, donors.copy_id, coalesce(cells.donor_id, donors.variance_row) as variance_row
+    from donors_{{ loop.index0 }} as donors
+    left join {{ cells }} as cells on cells.row_id = donors.variance_row and cells.copy_id = donors.copy_id
 )
 {% endfor %}
-select * from hosts_{{ donations | length }}
+select * from donors_{{ donations | length }}
 {% endmacro %}
 
 {# The rows of a change that wrote one of these fields. #}

@@ -21,7 +21,7 @@ cross join {{ categories }} as categories
 {# One row per record and cell, as Scheme.deltas takes them. #}
 {% macro measured(sides) %}
 select
-    host_id as row_id, copy_id, domain_id, term, host_stratum as stratum_id, host_psu as psu_id,
+    variance_row as row_id, copy_id, domain_id, term, variance_stratum as stratum_id, variance_psu as psu_id,
     weight * top_value as top,
     weight * bottom_value as bottom
 from {{ sides }}
@@ -31,8 +31,8 @@ from {{ sides }}
 {% macro sums(sides, sample) %}
 select
     domain_id, copy_id, term,
-    host_stratum as stratum_id,
-    {{ "host_psu" if sample.by_psu else "host_stratum" }} as psu_id,
+    variance_stratum as stratum_id,
+    {{ "variance_psu" if sample.by_psu else "variance_stratum" }} as psu_id,
     sum(weight * top_value) as top,
     sum(weight * bottom_value) as bottom,
     sum(weight * top_value * top_value) as top_top,
@@ -40,7 +40,7 @@ select
     sum(weight * bottom_value * bottom_value) as bottom_bottom,
     {{ counted(sample) }}
 from {{ sides }}
-group by domain_id, copy_id, term, host_stratum{{ ", host_psu" if sample.by_psu }}
+group by domain_id, copy_id, term, variance_stratum{{ ", variance_psu" if sample.by_psu }}
 {% endmacro %}
 
 {# One row per cell. `simple_variance` is that of a simple random sample of the same size, drawn with replacement. #}

@@ -36,12 +36,12 @@ select
     block_id,
     psu_id,
     case when psu_id is null then coalesce(common_move, 0) else coalesce(own_move, 0) - coalesce(common_move, 0) end as move,
-    case when psu_id is null then common_move is null else own_move is null end as is_stuck
+    case when psu_id is null then common_move is null else own_move is null end as lacks_donors
 from changes
 {% endmacro %}
 
-{% macro stuck(moves, classes) %}
-select label as offender from {{ classes }} where class_id in (select term_id from {{ moves }} where is_stuck)
+{% macro without_donors(moves, classes) %}
+select label as offender from {{ classes }} where class_id in (select term_id from {{ moves }} where lacks_donors)
 {% endmacro %}
 
 {% macro terms(recipients, ratio) %}

@@ -27,7 +27,7 @@ from sqlimpute.replicates.schemes import scheme_for
 from sqlimpute.spec.estimate import Estimate
 
 # Past this many jackknife replicates, a regression is linearised. The two then agree closely.
-_MOST_REFITS = 1000
+_MOST_REPLICATE_FITS = 1000
 
 
 class Estimator:
@@ -47,7 +47,7 @@ class Estimator:
 
     @cached_property
     def holding(self) -> Replication:
-        """The replicates in which imputed values stay, or only shift."""
+        """The replicates in which imputed values stay, or take the Rao-Shao adjustment."""
         if self.reweights or self.design.spec.replicates:
             return self.redoing
         return Replication(scheme_for(self.design, redoes_steps=False), self.records, self.history)
@@ -114,8 +114,8 @@ class _Estimation:
         if method == "donor_weighted" and (reason := self.choice.why_not_donor_weighted()):
             raise SpecError(f"Estimate {self.estimate.name}: donor_weighted is not valid here: {reason}. Use auto.")
         if method == "donor_weighted" and self.choice.donations:
-            hosts = self.ws.table("hosts", "estimation/sample:hosts", donations=self.choice.donations)
-            return self.statistic.point(replace(self.sample, hosts=hosts))
+            donors = self.ws.table("donors", "estimation/sample:donors", donations=self.choice.donations)
+            return self.statistic.point(replace(self.sample, donors=donors))
         return self._whole
 
     @cached_property
@@ -146,10 +146,10 @@ class _Estimation:
         run, declared = self.run, self.run.design.spec.replicates
         if not (run.reweights or declared or method in ("adjusted", "donor_weighted")):
             return None
-        is_refitted = self.estimate.formula and not run.reweights and isinstance(run.holding.scheme, Jackknife)
-        if is_refitted and self.ws.count(run.design.clusters) > _MOST_REFITS:
+        is_fitted_again = self.estimate.formula and not run.reweights and isinstance(run.holding.scheme, Jackknife)
+        if is_fitted_again and self.ws.count(run.design.clusters) > _MOST_REPLICATE_FITS:
             self.sample.warn(
-                f"a jackknife would fit it more than {_MOST_REFITS:,} times, so its variance is linearised."
+                f"a jackknife would fit it more than {_MOST_REPLICATE_FITS:,} times, so its variance is linearised."
             )
             return None
         return run.holding

@@ -46,8 +46,8 @@ class Sample:
     # The columns that the statistic reads in the record itself.
     fields: Sequence[Field]
     reported_only: bool = False
-    # row_id, copy_id and the host_id of the record in whose PSU, and with whose replicate factors, it counts.
-    hosts: Relation | None = None
+    # row_id, copy_id and the variance_row of the record in whose PSU, and with whose replicate factors, it counts.
+    donors: Relation | None = None
     # Whether the variance needs sums for each PSU, and not only for each stratum.
     by_psu: bool = True
 
@@ -57,10 +57,10 @@ class Sample:
 
     @cached_property
     def rows(self) -> Relation:
-        """The records that enter, with domain_id, host_id, host_stratum, host_psu, `weight` and `is_imputed`."""
+        """The records that enter, with domain_id, variance_row, _stratum and _psu, `weight` and `is_imputed`."""
         options = {
             "records": self.design.attach(self.records.current),
-            "placed": self.hosts and self.design.attach(self.records.own),
+            "placed": self.donors and self.design.attach(self.records.own),
             "targets": [field for field in self.fields if field.is_target],
         }
         return self.ws.view("sample", "estimation/sample:rows", sample=self, filled=FILLED, **options)

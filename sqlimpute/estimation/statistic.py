@@ -48,7 +48,7 @@ class Point(ABC):
         The result is stored, so that the rows may be dropped.
         """
 
-    def from_sums(self, scheme: Scheme, shifts: Sequence[Relation] = ()) -> Part | None:
+    def from_sums(self, scheme: Scheme, adjustments: Sequence[Relation] = ()) -> Part | None:
         """The replicate variance, if it can be had without computing the statistic again in each replicate."""
         return None
 

@@ -37,16 +37,16 @@ class Totals(Point):
         strata = self.sample.design.strata
         return [self.ws.view("lonely", "estimation/linearisation:lonely", scores=self._scores, strata=strata)]
 
-    def from_sums(self, scheme: Scheme, shifts: Sequence[Relation] = ()) -> Part:
-        """`shifts` are further deltas, from imputed values that move."""
+    def from_sums(self, scheme: Scheme, adjustments: Sequence[Relation] = ()) -> Part:
+        """`adjustments` are further deltas, from the Rao-Shao adjustment."""
         ws = self.ws
         if scheme not in self._deltas:
             is_summed = isinstance(scheme, PsuScheme) and self.sample.by_psu
             rows = self._sums if is_summed else ws.view("measured", "estimation/totals:measured", sides=self._rows)
             self._deltas[scheme] = scheme.deltas(rows, CELL, ["top", "bottom"])
         deltas = self._deltas[scheme]
-        if shifts:
-            deltas = ws.table("deltas", "estimation/replication:merged", parts=[deltas, *shifts])
+        if adjustments:
+            deltas = ws.table("deltas", "estimation/replication:merged", parts=[deltas, *adjustments])
         options = {"deltas": deltas, "point": self.cells, "blocks": scheme.blocks, "is_ratio": self._is_ratio}
         return ws.view("squares", "estimation/replication:squares", **options)
 

@@ -69,9 +69,9 @@ def warn_of_adjusted(sample: Sample, filling: Sequence[StepRecord], history: Seq
             )
         _warn_of_clamping(sample, done)
     if sample.design.fpc:
-        crowded = ws.view("crowded", "estimation/results:crowded", strata=sample.design.strata)
+        large_fractions = ws.view("large_fractions", "estimation/results:large_fractions", strata=sample.design.strata)
         problem = "The adjusted variance is too small where the fpc shows that more than 10% of a stratum is sampled"
-        ws.warn_of(Check(crowded, problem, "Leave out design.fpc for a variance that errs on the large side."))
+        ws.warn_of(Check(large_fractions, problem, "Leave out design.fpc for a variance that errs on the large side."))
 
 
 def inherited_values(job: Job, history: Sequence[StepRecord]) -> dict[str, set[Field]]:

@@ -34,7 +34,7 @@ def ratio_adjustment(scheme: Scheme, step: str, served: Served, ratio: ClassRati
     moves = ws.table("moves", "pipeline/rao_shao:moves", rows=rows, deltas=deltas)
     ws.warn_of(
         Check(
-            ws.view("stuck", "pipeline/rao_shao:stuck", moves=moves, classes=served.classes),
+            ws.view("without_donors", "pipeline/rao_shao:without_donors", moves=moves, classes=served.classes),
             f"Step {step}: a class has no donor in some replicate, where its imputed values then do not move",
             "The adjusted variance may be too small. Use coarser classes, or raise min_donors.",
         )
