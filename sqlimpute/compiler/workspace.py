@@ -112,9 +112,14 @@ class Workspace(ABC):
         """Frees tables that no later statement reads. Whatever is left is dropped at the end of the run."""
 
     @contextmanager
-    def scratch(self) -> Iterator[list[Relation]]:
+    def scratch(self, *, spares_shared: bool = False) -> Iterator[list[Relation]]:
         """Drops the tables that are made within it, but for those that are added to the list."""
         yield []
+
+    @contextmanager
+    def sharing(self) -> Iterator[None]:
+        """The tables that are made within it outlive a `scratch` that spares shared ones."""
+        yield
 
     def statement(self, query: str) -> str:
         """A query in the engine's dialect, with the views that it reads put in front."""

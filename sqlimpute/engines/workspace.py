@@ -21,6 +21,7 @@ class LiveWorkspace(Workspace):
         super().__init__(DIALECTS[engine.dialect])
         self.engine = engine
         self._tables: list[Relation] = []
+        self._shared: set[Relation] = set()
 
     def reserve(self, name: str) -> Relation:
         """The name for a work table that the caller is about to make."""
@@ -50,10 +51,16 @@ class LiveWorkspace(Workspace):
                 self.engine.drop(relation)
 
     @contextmanager
-    def scratch(self) -> Iterator[list[Relation]]:
+    def scratch(self, *, spares_shared: bool = False) -> Iterator[list[Relation]]:
         kept = list(self._tables)
         yield kept
-        self.drop(*set(self._tables).difference(kept))
+        self.drop(*set(self._tables).difference(kept, self._shared if spares_shared else ()))
+
+    @contextmanager
+    def sharing(self) -> Iterator[None]:
+        earlier = set(self._tables)
+        yield
+        self._shared |= set(self._tables) - earlier
 
     def clear(self, keep: Iterable[Relation] = ()) -> None:
         """Drops every work table but those to `keep`. It does not raise."""

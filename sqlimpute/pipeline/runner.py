@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 from sqlimpute.binding.job import Job
 from sqlimpute.errors import EngineError
@@ -20,11 +20,16 @@ def steps_of(job: Job) -> dict[str, Method]:
 
 
 def run_steps(
-    records: Records, announce: Callable[[str], None] = log.debug, models: Models | None = None
+    records: Records,
+    announce: Callable[[str], None] = log.debug,
+    models: Models | None = None,
+    only: Container[str] | None = None,
 ) -> list[StepRecord]:
     """What each step did. The last one's `after` is the final state. With `models`, see Models."""
     history = []
     for name, step in steps_of(records.job).items():
+        if only is not None and name not in only:
+            continue
         announce(f"Step {name}")
         started = time.perf_counter()
         run = StepRun(name, step, records, models)
