@@ -6,10 +6,10 @@ cast(floor(greatest(least({{ score }}, 1000000000), -1000000000) * 1000000000 + 
 {%- endmacro %}
 
 {# One row per donor. #}
-{% macro scored(donors, line) %}
+{% macro scored(donors, search) %}
 select
-    {{ sql.each(line.keep) }}donors.fit_id, row_id as donor_id, score, {{ point("score") }} as point
-{% if line.weighted %}
+    {{ sql.each(search.keep) }}donors.fit_id, row_id as donor_id, score, {{ point("score") }} as point
+{% if search.weighted %}
     , {{ sql.integer_weight("weight", "largest_weight") }} as integer_weight
 from {{ donors }} as donors
 join (select fit_id, max(weight) as largest_weight from {{ donors }} group by fit_id) as fits on fits.fit_id = donors.fit_id
@@ -20,7 +20,7 @@ where score is not null
 {% endmacro %}
 
 {# One row per midpoint and per recipient. A draw puts a recipient before or after a midpoint that it equals. #}
-{% macro midpoints(line, recipients, size, stream) %}
+{% macro midpoints(search, recipients, size, stream) %}
 select
     lower_end.fit_id,
     {{ point("(lower_end.score + upper_end.score) / 2") }} as point,
@@ -28,8 +28,8 @@ select
     1 as is_mark,
     lower_end.donor_id as row_id,
     cast(null as bigint) as key_hash
-from {{ line.donors }} as lower_end
-join {{ line.donors }} as upper_end on upper_end.fit_id = lower_end.fit_id and upper_end.place = lower_end.place + {{ size }}
+from {{ search.donors }} as lower_end
+join {{ search.donors }} as upper_end on upper_end.fit_id = lower_end.fit_id and upper_end.place = lower_end.place + {{ size }}
 union all
 select fit_id, {{ point("score") }}, case when {{ sql.uniform(stream) }} < 0.5 then -1 else 1 end, 0, row_id, key_hash
 from {{ recipients }}
@@ -37,41 +37,41 @@ where score is not null
 {% endmacro %}
 
 {# One row per recipient. #}
-{% macro windows(counted, line, size) %}
+{% macro windows(counted, search, size) %}
 select counted.fit_id, row_id, key_hash, point, cast(passed + 1 as bigint) as start, least(members, {{ size }}) as width
 from {{ counted }} as counted
-join (select fit_id, count(*) as members from {{ line.donors }} group by fit_id) as fits on fits.fit_id = counted.fit_id
+join (select fit_id, count(*) as members from {{ search.donors }} group by fit_id) as fits on fits.fit_id = counted.fit_id
 where is_mark = 0
 {% endmacro %}
 
 {# One row per set of donors with one score. #}
-{% macro ties(line) %}
+{% macro ties(search) %}
 select
     fit_id, point, min(place) as first_place, count(*) as tied
-{% if line.weighted %}
+{% if search.weighted %}
     , cast(min(interval_end - integer_weight) as bigint) as interval_start, cast(sum(integer_weight) as bigint) as total_weight
 {% endif %}
-from {{ line.donors }}
+from {{ search.donors }}
 group by fit_id, point
 {% endmacro %}
 
 {# One row per recipient: a place in its window, and then a place among the donors that tie with that one. #}
-{% macro picks(line, windows, ties, first, second) %}
+{% macro picks(search, windows, ties, first, second) %}
 select
     picked.fit_id,
     picked.row_id,
     coalesce(first_place + cast(floor({{ sql.uniform(second, "picked.key_hash") }} * tied) as bigint), picked.place) as place
 from (
     select fit_id, row_id, key_hash, start + cast(floor({{ sql.uniform(first) }} * width) as bigint) as place from {{ windows }}
-    {{ sql.once(line.ws) }}
+    {{ sql.once(search.ws) }}
 ) as picked
-join {{ line.donors }} as donors on donors.fit_id = picked.fit_id and donors.place = picked.place
+join {{ search.donors }} as donors on donors.fit_id = picked.fit_id and donors.place = picked.place
 left join (select * from {{ ties }} where tied > 1) as ties on ties.fit_id = donors.fit_id and ties.point = donors.point
 {% endmacro %}
 
-{# The same by weight. One row per donor at the end of its stretch of the line, and per recipient at its drawn point.
+{# The same by weight. One row per donor at the end of its interval of the cumulative weights, and per recipient at its drawn point.
    A place in the window counts with the mean weight of its tie, since any of the tie could have stood there. #}
-{% macro weighted_picks(line, windows, ties, first, second) %}
+{% macro weighted_picks(search, windows, ties, first, second) %}
 with offered as (
     select
         places.fit_id, row_id, key_hash, interval_start, total_weight,
@@ -81,13 +81,13 @@ with offered as (
     from (select fit_id, row_id, key_hash, unnest(generate_series(start, start + width - 1)) as place from {{ windows }}) as places
     join (
         select donors.fit_id, donors.place, interval_start, total_weight, tied
-        from {{ line.donors }} as donors
+        from {{ search.donors }} as donors
         join {{ ties }} as ties on ties.fit_id = donors.fit_id and ties.point = donors.point
-        {{ sql.once(line.ws) }}
+        {{ sql.once(search.ws) }}
     ) as tied_donors on tied_donors.fit_id = places.fit_id and tied_donors.place = places.place
 )
 
-select fit_id, cast(interval_end as bigint) as point, 0 as side, 1 as is_mark, donor_id as row_id from {{ line.donors }}
+select fit_id, cast(interval_end as bigint) as point, 0 as side, 1 as is_mark, donor_id as row_id from {{ search.donors }}
 union all
 select fit_id, interval_start + cast(floor({{ sql.uniform(second) }} * total_weight) as bigint), 1, 0, row_id
 from offered
@@ -99,8 +99,8 @@ select fit_id, row_id, cast(passed + 1 as bigint) as place from {{ counted }} wh
 {% endmacro %}
 
 {# One row per recipient. #}
-{% macro matched(picks, line) %}
-select {{ sql.each(line.keep, "donors") }}picks.fit_id, picks.row_id, donors.donor_id
-from (select * from {{ picks }} {{ sql.once(line.ws) }}) as picks
-join {{ line.donors }} as donors on donors.fit_id = picks.fit_id and donors.place = picks.place
+{% macro matched(picks, search) %}
+select {{ sql.each(search.keep, "donors") }}picks.fit_id, picks.row_id, donors.donor_id
+from (select * from {{ picks }} {{ sql.once(search.ws) }}) as picks
+join {{ search.donors }} as donors on donors.fit_id = picks.fit_id and donors.place = picks.place
 {% endmacro %}

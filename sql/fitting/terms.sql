@@ -21,6 +21,19 @@ cast(cast({{ category.usable }} = {{ value_of(category, level) }} as integer) as
 {% endif %}
 {% endmacro %}
 
+{# A record's category, and the `level` of a table's row for that `predictor`, in forms that can be compared. #}
+{% macro comparable(category) -%}
+{{ sql.text(category.usable, category.kind) | trim if category.kind in ("text", "other", "timestamp") else category.usable }}
+{%- endmacro %}
+
+{% macro comparable_level(category) -%}
+{% if category.kind in ("text", "other", "timestamp") -%}
+level
+{%- else -%}
+cast(case when predictor = {{ category.name | literal }} then level end as {{ category.type }})
+{%- endif %}
+{%- endmacro %}
+
 {# One row per category and level, up to `most` of each. #}
 {% macro levels(rows, categories, most) %}
 {% for category in categories %}

@@ -13,7 +13,21 @@ from sqlimpute.fitting.sums import Array, sums_by
 from sqlimpute.fitting.terms import INTERCEPT, Term
 
 
-class Matrix:
+class Scaling:
+    """A model's terms, and the `table` that centres and scales them in each group: enough to place other rows."""
+
+    def __init__(self, ws: Workspace, terms: Sequence[Term], groups: Sequence[str], table: Relation) -> None:
+        self.ws, self.terms, self.groups, self.table = ws, list(terms), list(groups), table
+        self.names = [INTERCEPT, *(term.name for term in terms)]
+        self.columns = [f"x_{position}" for position in range(len(self.names))]
+        self.values = dict(zip(self.columns[1:], (term.value for term in terms), strict=True))
+
+    def over(self, rows: Relation) -> Relation:
+        """Other rows that have the groups' columns, with fit_id and the `columns`. Those of no group are left out."""
+        return self.ws.view("matrix", "fitting/design_matrix:scaled", rows=rows, matrix=self, with_outcomes=False)
+
+
+class Matrix(Scaling):
     """The terms and outcomes of one model for each group of `rows`, centred and scaled within the group.
 
     Rows that lack a term or an outcome, or whose `weight` (SQL) is not positive, do not enter. `groups` are columns.
@@ -31,11 +45,10 @@ class Matrix:
         groups: Sequence[str] = (),
         weight: str = "weight",
     ) -> None:
-        self.ws, self.terms, self.groups, self.weight = ws, list(terms), list(groups), weight
-        self.names = [INTERCEPT, *(term.name for term in terms)]
-        self.columns = [f"x_{position}" for position in range(len(self.names))]
+        super().__init__(ws, terms, groups, table="")
+        self.weight = weight
         self.outcomes = [f"y_{position}" for position in range(1, len(outcomes) + 1)]
-        self.values = dict(zip(self.columns[1:] + self.outcomes, [*(t.value for t in terms), *outcomes], strict=True))
+        self.values |= zip(self.outcomes, outcomes, strict=True)
         entering = ws.view("entering", "fitting/design_matrix:entering", rows=rows, matrix=self)
         # One row per group that has a row: fit_id, the groups' columns, and how each column is scaled.
         self.table = ws.table("scales", "fitting/design_matrix:scales", rows=entering, matrix=self)
@@ -53,10 +66,6 @@ class Matrix:
 
     def __len__(self) -> int:
         return len(self.ids)
-
-    def over(self, rows: Relation) -> Relation:
-        """Other rows that have the groups' columns, with fit_id and the `columns`. Those of no group are left out."""
-        return self.ws.view("matrix", "fitting/design_matrix:scaled", rows=rows, matrix=self, with_outcomes=False)
 
     def sums(
         self,
@@ -110,12 +119,7 @@ class Matrix:
 
     def relation(self, **arrays: Array) -> Relation:
         """One row per group: fit_id, and each array as `name` or, if it has two axes, as name_0, name_1..."""
-        columns: dict[str, Array] = {}
-        for name, array in arrays.items():
-            columns |= {name: array} if array.ndim == 1 else {f"{name}_{j}": part for j, part in enumerate(array.T)}
-        cells = [[value if math.isfinite(value) else None for value in column.tolist()] for column in columns.values()]
-        types = {"fit_id": "bigint", **dict.fromkeys(columns, "double")}
-        return self.ws.values("fitted", types, zip(self.ids, *cells, strict=True))
+        return keyed_arrays(self.ws, "fit_id", self.ids, arrays)
 
     def linear_predictor(self) -> str:
         """SQL over the `columns` and the coefficients that `relation` calls b."""
@@ -140,3 +144,12 @@ class Matrix:
         ]
         given = self.ws.values("listed", {"fit_id": "bigint", "term": "varchar", "value": "double"}, rows)
         return self.ws.view("listed", "fitting/design_matrix:listed", given=given, matrix=self)
+
+
+def keyed_arrays(ws: Workspace, key: str, ids: Sequence[int], arrays: Mapping[str, Array]) -> Relation:
+    """One row per id, with each array as `name` or, if it has two axes, as name_0, name_1... NaN becomes NULL."""
+    columns: dict[str, Array] = {}
+    for name, array in arrays.items():
+        columns |= {name: array} if array.ndim == 1 else {f"{name}_{j}": part for j, part in enumerate(array.T)}
+    cells = [[value if math.isfinite(value) else None for value in column.tolist()] for column in columns.values()]
+    return ws.values("fitted", {key: "bigint", **dict.fromkeys(columns, "double")}, zip(ids, *cells, strict=True))

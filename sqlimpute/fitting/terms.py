@@ -1,6 +1,6 @@
 """Turns predictors into the terms of a model: a number stays one term, and a category gives one per level."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from sqlimpute.binding.fields import Expr
@@ -20,6 +20,7 @@ class Term:
     predictor: Expr | None = None
     # For a category: the name of its first level, which has no term.
     reference: str | None = None
+    level: str | None = None
 
 
 def terms_of(ws: Workspace, rows: Relation, predictors: Sequence[Expr], subject: str) -> list[Term]:
@@ -27,13 +28,25 @@ def terms_of(ws: Workspace, rows: Relation, predictors: Sequence[Expr], subject:
 
     Dates and timestamps count days since 1970. `subject` starts an error's message, as in "Step fit".
     """
-    predictors = list({predictor.sql: predictor for predictor in predictors}.values())
-    categories = [predictor for predictor in predictors if predictor.is_category]
-    levels = dict(zip(categories, levels_of(ws, rows, categories, subject), strict=True))
+    return terms_from(predictors, levels_by_name(ws, rows, predictors, subject))
+
+
+def distinct(predictors: Sequence[Expr]) -> list[Expr]:
+    return list({predictor.sql: predictor for predictor in predictors}.values())
+
+
+def levels_by_name(ws: Workspace, rows: Relation, predictors: Sequence[Expr], subject: str) -> dict[str, list[str]]:
+    """The levels of the predictors that are categories."""
+    categories = [predictor for predictor in distinct(predictors) if predictor.is_category]
+    return dict(zip((one.name for one in categories), levels_of(ws, rows, categories, subject), strict=True))
+
+
+def terms_from(predictors: Sequence[Expr], levels: Mapping[str, Sequence[str]]) -> list[Term]:
+    """Every term but the intercept, where each category's levels are known, by its name."""
     terms = []
-    for predictor in predictors:
+    for predictor in distinct(predictors):
         if predictor.is_category:
-            terms += category_terms(predictor, levels[predictor])
+            terms += category_terms(predictor, levels[predictor.name])
         else:
             terms.append(Term(predictor.name, as_number(predictor), predictor))
     return terms
@@ -43,7 +56,8 @@ def category_terms(category: Expr, levels: Sequence[str]) -> list[Term]:
     """A term for each level but the first."""
     name = category.name
     return [
-        Term(f"{name}={level}", indicator(category, level), category, f"{name}={levels[0]}") for level in levels[1:]
+        Term(f"{name}={level}", indicator(category, level), category, f"{name}={levels[0]}", level)
+        for level in levels[1:]
     ]
 
 
