@@ -33,9 +33,9 @@ def test_statements_and_sql_grow_in_step_with_the_steps():
 
 
 def test_the_last_step_plans_no_more_than_the_first():
-    writes = [text for text in one_step_each(30, "mean") if "_cells as" in text]
+    writes = [text for text in one_step_each(30, "mean") if text.partition("\n")[0].endswith("_cells as")]
     assert len(writes) == 30
-    assert len(writes[-1]) < 1.1 * len(writes[0])
+    assert len(writes[-1]) < 1.05 * len(writes[0])
 
 
 @pytest.mark.parametrize("method", ["mean", "median", "mode"])
