@@ -1,15 +1,12 @@
-"""Turns the matching variables into coordinates, between which distances are measured."""
+"""The matching variables, and the points between which distances are measured."""
 
-from collections.abc import Mapping, Sequence
+import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 from sqlimpute.binding.fields import Expr
-from sqlimpute.compiler.cumulative import cumulative_sums
-from sqlimpute.compiler.workspace import Relation, Workspace
+from sqlimpute.compiler.workspace import Relation
 from sqlimpute.pipeline.pool import Pool
-
-Transform = Literal["rank", "standard", "range", "none"]
 
 
 @dataclass(frozen=True)
@@ -25,7 +22,15 @@ class Axis:
 
     @property
     def name(self) -> str:
-        return f"x{self.position}"
+        """Its column. A model's tables have it too, so it does not depend on the order of the source's columns."""
+        if field := self.expr.field:
+            return f"x_{field.id}"
+        return f"x_{hashlib.sha256(self.expr.text.encode(errors='surrogatepass')).hexdigest()[:10]}"
+
+    @property
+    def codes(self) -> str:
+        """The model's table that numbers a category's values."""
+        return f"{self.name}_codes"
 
     @property
     def bit(self) -> int:
@@ -46,44 +51,3 @@ class Space:
     # One row per donor and recipient: class_id, copy_id, row_id, is_donor, a recipient's `pattern`, a number for each
     # axis (a code, for a category), and a donor's traits.
     points: Relation
-
-    @classmethod
-    def of(
-        cls,
-        pool: Pool,
-        axes: Sequence[Axis],
-        power: float | None,
-        transform: Transform,
-        transform_by: Sequence[Expr] | None,
-        traits: Mapping[str, str],
-    ) -> "Space":
-        ws, numbers = pool.ws, [axis for axis in axes if not axis.is_category]
-        peers = {f"peer_{position}": expr.usable for position, expr in enumerate(transform_by or [], 1)}
-        peers |= {"peer_period": "period_index"} if transform_by is not None and pool.job.period else {}
-        # The columns that say among which records a value is transformed.
-        within = ["class_id"] if transform_by is None else ["copy_id", *peers]
-        members = pool.classes.members("members", keep=transform_by is not None)
-        values = ws.view("values", "donors/distance:values", members=members, axes=axes, columns={**peers, **traits})
-        if transform == "none" or not numbers:
-            moved = ws.view("moved", "donors/distance:unchanged", values=values, axes=numbers)
-        elif transform == "rank":
-            moved = _ranked(ws, values, numbers, within)
-        else:
-            options = {"axes": numbers, "within": within, "transform": transform}
-            moved = ws.view("moved", "donors/distance:scaled", values=values, **options)
-        points = ws.table(
-            "points", "donors/distance:points", pool=pool, values=values, moved=moved, axes=axes, traits=list(traits)
-        )
-        return cls(pool, axes, power, points)
-
-
-def _ranked(ws: Workspace, values: Relation, axes: Sequence[Axis], within: Sequence[str]) -> Relation:
-    sizes = ws.table("sizes", "donors/distance:sizes", values=values, axes=axes, within=within)
-    if ws.dialect.distributed:
-        options = {"values": ws.stored(values), "axes": axes, "within": within}
-        counts = ws.view("counts", "donors/distance:counts", **options)
-        counts = cumulative_sums(ws, counts, partition=[*within, "axis"], order=["value"], counts={"so_far": "ties"})
-        return ws.view("moved", "donors/distance:ranked_by_counts", counts=counts, sizes=sizes, **options)
-    for axis in axes:
-        values = ws.view("moved", "donors/distance:ranked", values=values, axis=axis, sizes=sizes, within=within)
-    return values

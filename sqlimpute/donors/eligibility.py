@@ -9,7 +9,7 @@ from sqlglot import exp
 from sqlimpute.binding.fields import Expr
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
-from sqlimpute.pipeline.pool import Pool
+from sqlimpute.pipeline.pool import Level, Pool
 
 # Runs of cheap attempts, each from a first to a last, before a recipient is compared with every donor.
 ATTEMPTS = ((1, 1), (2, 16), (17, 256))
@@ -26,26 +26,8 @@ class Eligibility:
     @classmethod
     def of(cls, pool: Pool, pair: Expr | None = None, scale: Expr | None = None) -> "Eligibility | None":
         """None where every donor suits every recipient."""
-        conditions, traits = [], {"scale": scale.number} if scale else {}
-
-        def as_trait(column: exp.Column) -> str | None:
-            if column.table != "donor":
-                return None
-            traits[f"own_{column.name}"] = column.name
-            return f"donor.own_{column.name}"
-
-        if pool.writer.has_recipient_constraints:
-            places = list(enumerate(pool.fields, 1))
-            traits |= {f"given_{position}": field.usable for position, field in places}
-            gifts = {field: render("donors/donation:gift", position=place, scale=scale) for place, field in places}
-            conditions.append(pool.writer.accepts(gifts, "recipient"))
-        if pair:
-            conditions.append(pair.where(as_trait))
-        if not conditions:
-            return None
-        condition = render("macros:all_of", conditions=conditions)
-        read = set(re.findall(r"\bdonor\.(\w+)", condition))
-        return cls(pool, condition, {name: value for name, value in traits.items() if name in read})
+        condition, traits = constraints(pool, pair, scale)
+        return None if condition is None else cls(pool, condition, traits)
 
     def first(self, attempts: Relation, recipients: Relation, extras: Sequence[str] = (), least: int = 1) -> Relation:
         """A table of each recipient's earliest `attempt` whose donor suits it: class_id, row_id, donor_id, `extras`.
@@ -54,6 +36,30 @@ class Eligibility:
         """
         options = {"attempts": self.pool.ws.materialised(attempts), "recipients": recipients, "extras": extras}
         return self.pool.ws.table("suited", "donors/eligibility:first", rule=self, least=least, **options)
+
+
+def constraints(level: Level, pair: Expr | None, scale: Expr | None) -> tuple[str | None, dict[str, str]]:
+    """The `condition` of an Eligibility, if there is any, and its `traits`."""
+    conditions, traits = [], {"scale": scale.number} if scale else {}
+
+    def as_trait(column: exp.Column) -> str | None:
+        if column.table != "donor":
+            return None
+        traits[f"own_{column.name}"] = column.name
+        return f"donor.own_{column.name}"
+
+    if level.writer.has_recipient_constraints:
+        places = list(enumerate(level.fields, 1))
+        traits |= {f"given_{position}": field.usable for position, field in places}
+        gifts = {field: render("donors/donation:gift", position=place, scale=scale) for place, field in places}
+        conditions.append(level.writer.accepts(gifts, "recipient"))
+    if pair:
+        conditions.append(pair.where(as_trait))
+    if not conditions:
+        return None, {}
+    condition = render("macros:all_of", conditions=conditions)
+    read = set(re.findall(r"\bdonor\.(\w+)", condition))
+    return condition, {name: value for name, value in traits.items() if name in read}
 
 
 def unserved(pool: Pool, recipients: Relation, pairs: Relation) -> Relation:

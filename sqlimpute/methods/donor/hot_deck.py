@@ -28,6 +28,12 @@ class HotDeck(HotDeckFamily):
     def can_run_out(self) -> bool:
         return self.max_uses is not None
 
+    def why_not_fittable(self, job: Job) -> str | None:
+        if self.max_uses or not self.replace:
+            option = "max_uses" if self.max_uses else "replace: false"
+            return f"with `{option}`, a recipient's donor depends on those that other recipients took"
+        return super().why_not_fittable(job)
+
     def needs_python(self, job: Job) -> bool:
         return self._takes_turns and self.has_recipient_constraints(job, self.targets(job))
 

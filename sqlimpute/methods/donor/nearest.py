@@ -1,6 +1,6 @@
 """Nearest-neighbour imputation (Giles and Patrick 1986, section 3.2; Cheung and Seko 1986, section 2)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -11,14 +11,17 @@ from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.templates import render
-from sqlimpute.donors.distance import Axis, Space, Transform
+from sqlimpute.donors.distance import Axis, Space
 from sqlimpute.donors.donation import Donation, donate
-from sqlimpute.donors.eligibility import Eligibility
+from sqlimpute.donors.eligibility import Eligibility, constraints
 from sqlimpute.donors.nearest import closest
+from sqlimpute.donors.transforms import Coordinates, Transform
 from sqlimpute.donors.usage_limits import UsageLimits
 from sqlimpute.errors import SpecError, suggest
 from sqlimpute.pipeline.bases import Count
-from sqlimpute.pipeline.pool import Pool, Proposal
+from sqlimpute.pipeline.fitted import Fitted
+from sqlimpute.pipeline.method import StepRun
+from sqlimpute.pipeline.pool import Pool, Proposal, Training
 from sqlimpute.spec.base import Expression, Listed, Number, Reference, Text
 
 _AUTO = "auto"
@@ -32,6 +35,7 @@ class Nearest(Donation):
     """Takes the donor whose matching variables are nearest to the recipient's."""
 
     no_value: ClassVar[str] = "its class had no donor that `pair` and `max_uses` allow"
+    selecting_options: ClassVar[frozenset[str]] = Donation.selecting_options | {"transform_by", "pair"}
 
     method: Literal["nearest"] = "nearest"
     match: Annotated[Listed[Matched], pydantic.Field(min_length=1)]
@@ -104,12 +108,29 @@ class Nearest(Donation):
         if self.transform_by is not None and self.transform == "none":
             findings.add("transform_by", "with `transform: none` nothing is transformed. Drop one of the two.")
 
+    def why_not_fittable(self, job: Job) -> str | None:
+        if self.max_uses or self.penalty:
+            option = "max_uses" if self.max_uses else "penalty"
+            return f"with `{option}`, a recipient's donor depends on those that other recipients took"
+        return super().why_not_fittable(job)
+
+    def why_no_value(self, run: StepRun) -> str:
+        may_lack_group = run.applies_models and self.transform_by
+        return self.no_value + ", or the model has no record of its `transform_by` group" * bool(may_lack_group)
+
+    def explained_options(self) -> dict[str, object]:
+        return {"scale_by": self.scale_by, **super().explained_options()}
+
+    def fit(self, training: Training) -> Fitted:
+        job = training.job
+        _, traits = constraints(training, self._pair(job), self._scale(job))
+        return self._coordinates(job, traits).fit(training)
+
     def predict(self, pool: Pool) -> Proposal:
-        scope = pool.scope
-        scale = None if self.scale_by is None else scope.expr(self.scale_by)
+        scale = self._scale(pool.job)
         rule = Eligibility.of(pool, self._pair(pool.job), scale)
-        peers = None if self.transform_by is None else [scope.expr(text) for text in self.transform_by]
-        space = Space.of(pool, self._axes(pool.job), self._power, self.transform, peers, rule.traits if rule else {})
+        coordinates = self._coordinates(pool.job, rule.traits if rule else {})
+        space = Space(pool, coordinates.axes, self._power, coordinates.points(pool))
         if self.max_uses or self.penalty:
             pairs = UsageLimits(self.max_uses, self.penalty, self.neighbors).serve(space, rule)
         else:
@@ -119,6 +140,13 @@ class Nearest(Donation):
     @property
     def _power(self) -> float | None:
         return None if self.norm == "max" else self.norm
+
+    def _scale(self, job: Job) -> Expr | None:
+        return None if self.scale_by is None else job.scope.expr(self.scale_by)
+
+    def _coordinates(self, job: Job, traits: Mapping[str, str]) -> Coordinates:
+        groups = None if self.transform_by is None else [job.scope.expr(text) for text in self.transform_by]
+        return Coordinates(self._axes(job), self.transform, groups, traits)
 
     def _pair(self, job: Job) -> Expr | None:
         return None if self.pair is None else job.scope.condition(self.pair, tables=("donor", "recipient"))

@@ -1,6 +1,6 @@
 """The sequential hot deck (Kalton and Kasprzyk 1986, section 3)."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import pydantic
 
@@ -17,9 +17,14 @@ from sqlimpute.spec.base import Expression, Listed, Value
 class SequentialHotDeck(HotDeckFamily):
     """Takes the last donor before the record. Leading gaps take `start`, or else the class's first donor."""
 
+    selecting_options: ClassVar[frozenset[str]] = HotDeckFamily.selecting_options | {"order"}
+
     method: Literal["sequential_hot_deck"] = "sequential_hot_deck"
     order: Listed[Expression] = pydantic.Field(default=[])
     start: Value | None = None
+
+    def why_not_fittable(self, job: Job) -> str:
+        return "a recipient's donor is the record before it in the file that it is run on"
 
     @property
     def is_smooth(self) -> bool:

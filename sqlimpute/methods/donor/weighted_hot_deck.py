@@ -1,9 +1,10 @@
 """The weighted sequential hot deck (Williams and Folsom, section 2)."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import pydantic
 
+from sqlimpute.binding.job import Job
 from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.deck import Deck, HotDeckFamily
@@ -14,8 +15,13 @@ from sqlimpute.spec.base import Expression, Listed
 class WeightedHotDeck(HotDeckFamily):
     """Sorts donors and recipients along one line by weight. A uniform point in a recipient's zone picks its donor."""
 
+    selecting_options: ClassVar[frozenset[str]] = HotDeckFamily.selecting_options | {"order"}
+
     method: Literal["weighted_hot_deck"] = "weighted_hot_deck"
     order: Listed[Expression] = pydantic.Field(default=[])
+
+    def why_not_fittable(self, job: Job) -> str:
+        return "a recipient's donor depends on the weights of the other recipients"
 
     @property
     def is_random(self) -> bool:
