@@ -36,6 +36,8 @@ select class_id, row_id, copy_id, {{ field.id }}, measure, magnitude, is_donor, 
 
 {% macro bounding_values(rows, column) %}select class_id, {{ column }} as value from {{ rows }} where is_donor{% endmacro %}
 
+{% macro fitted_medians(bounds) %}select class_id, median_ratio as median from {{ bounds }}{% endmacro %}
+
 {# Each member, with its effect. Ratios that differ from the median only by rounding have none. #}
 {% macro effects(members, medians, u) %}
 {% if medians %}
@@ -119,5 +121,5 @@ where value is not null
 {% endmacro %}
 
 {% macro unchecked(classes, least) %}
-select label as offender from {{ classes }} where waiting > 0 and donors < {{ least }}
+select label as offender from {{ classes }} where waiting > 0{{ " and donors < %d" % least if least }}
 {% endmacro %}

@@ -1,4 +1,4 @@
-"""What the steps that reason from the edits have in common."""
+"""What the editing steps, and those of them that reason from the edits, have in common."""
 
 from contextlib import suppress
 from typing import ClassVar
@@ -17,10 +17,17 @@ from sqlimpute.pipeline.method import Method, StepRun
 from sqlimpute.spec.base import Condition, Listed, Target, Text, references
 
 
-class FromEdits(Method):
-    """A step whose targets are the columns of its edits, unless `impute` names fewer."""
+class Editing(Method):
+    """A step that treats each record by itself, given whatever it has fitted."""
 
     moves: ClassVar[bool] = False
+
+    def why_not_fittable(self, job: Job) -> str | None:
+        return "in a panel, it may read the other periods that it is run on" if job.period else None
+
+
+class FromEdits(Editing):
+    """A step whose targets are the columns of its edits, unless `impute` names fewer."""
 
     impute: Listed[Target] = pydantic.Field(default=[])
     edits: Listed[Text] = pydantic.Field(default=[])

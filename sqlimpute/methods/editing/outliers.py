@@ -1,20 +1,23 @@
 """The outlier edit of Hidiroglou and Berthelot (1986, section 2.1), and the three that they review."""
 
+from functools import partial
 from typing import Annotated, ClassVar, Literal
 
 import pydantic
 
-from sqlimpute.binding.fields import Field
+from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.templates import render
-from sqlimpute.compiler.workspace import Check, Relation
+from sqlimpute.compiler.workspace import Check, Relation, Workspace
+from sqlimpute.methods.editing.base import Editing
 from sqlimpute.methods.editing.quartiles import quartiles
 from sqlimpute.pipeline.bases import InClasses
+from sqlimpute.pipeline.fitted import Fitted
 from sqlimpute.pipeline.method import StepRun
 from sqlimpute.records.classes import Classes
-from sqlimpute.records.state import Change, State
-from sqlimpute.spec.base import Condition, Listed, Name, Number
+from sqlimpute.records.state import Change, Records, State
+from sqlimpute.spec.base import Condition, Listed, Name, Number, references
 
 _STATES = {"flag": State.GIVEN, "exclude": State.EXCLUDED, "impute": State.BLANKED}
 _OPTIONS = {
@@ -25,11 +28,11 @@ _OPTIONS = {
 }
 
 
-class Outliers(InClasses):
+class Outliers(Editing, InClasses):
     """Finds the reported values, or their ratios to `against`, that lie beyond their class's bounds."""
 
     is_numeric: ClassVar[bool] = True
-    moves: ClassVar[bool] = False
+    lists_bounds: ClassVar[bool] = True
 
     method: Literal["outliers"] = "outliers"
     checked: Annotated[Listed[Name], pydantic.Field(alias="check", min_length=1)]
@@ -73,53 +76,91 @@ class Outliers(InClasses):
         for field in run.record.targets:
             self._edit(run, field)
 
+    @property
+    def _least(self) -> int:
+        """The fewest records that can set a class's bounds."""
+        return 0 if self.rule == "range" else max(self.min_donors, 2 if self.rule == "chebyshev" else 1)
+
     def _edit(self, run: StepRun, field: Field) -> None:
-        ws, records = run.ws, run.before
-        texts = {"against": self.against, "where": self.where, "donors": self.donors}
-        exprs = {name: text and run.scope.expr(text) for name, text in texts.items()}
-        reported = [int(State.GIVEN), int(State.ADJUSTED)]
-        options = {"field": field, "reported": reported, "excluded": int(State.EXCLUDED), **exprs}
-        totals = {name: render(f"methods/editing/outliers:{name}") for name in ("donors", "waiting", "skipped")}
-        # The fewest records that can set a class's bounds.
-        least = 0 if self.rule == "range" else max(self.min_donors, 2 if self.rule == "chebyshev" else 1)
+        ws, records = run.ws, run.before.reading([field, *self._read_besides(run.job)])
+        # The range rule learns nothing, so it also judges the classes that no model has.
+        is_applied = run.applies_models and self.rule != "range"
         earlier: list[Relation] = []
         for level, by in enumerate(self.levels(run.job)):
-            rows = ws.view(
-                "measured", "methods/editing/outliers:measured", records=records.current, earlier=earlier, **options
+            rows = self._measured(records, field, earlier)
+            having = None if run.fits_all else render("methods/editing/outliers:has_work", level=level)
+            fit = partial(self._fit, records, rows, by, field, having)
+            model = fit() if self.rule == "range" else run.model((field.name, level), fit)
+            bounds = model.tables["bounds"]
+            if is_applied:
+                members = self._members(Classes(records, rows, by, table=model.classes), field)
+            else:
+                members = model.details
+            medians = (
+                ws.view("medians", "methods/editing/outliers:fitted_medians", bounds=bounds)
+                if self._uses_medians
+                else None
             )
-            classes = Classes(
-                records, rows, by, totals, having=render("methods/editing/outliers:has_work", level=level)
-            )
-            in_use = classes.members("members", where=render("methods/editing/outliers:in_use", least=least))
-            members = ws.table("members", "methods/editing/outliers:members", members=in_use, field=field)
-            effects, bounds = self._bounds(run, members, classes.table)
+            effects = ws.view("effects", "methods/editing/outliers:effects", members=members, medians=medians, u=self.u)
             self._flag(run, field, level, effects, bounds)
-            listed = {"bounds": bounds, "classes": classes.table, "field": field, "job": run.job, "step": self}
+            listed = {"bounds": bounds, "classes": model.classes, "field": field, "job": run.job, "step": self}
             run.record.models.append(ws.view("models", "methods/editing/outliers:models", **listed))
             earlier.append(members)
-        if least:
+        if least := self._least:
+            # A model's classes count the records that it was fitted on, and not these.
+            left = _classes(records, self._measured(records, field, earlier), by).table if is_applied else model.classes
             ws.warn_of(
                 Check(
-                    ws.view("unchecked", "methods/editing/outliers:unchecked", classes=classes.table, least=least),
+                    ws.view(
+                        "unchecked",
+                        "methods/editing/outliers:unchecked",
+                        classes=left,
+                        least=None if is_applied else least,
+                    ),
                     f"Step {run.name}: '{field.name}' was not checked where fewer than {least} records set the bounds",
                     "Add a `collapse` level, or lower min_donors.",
                 )
             )
 
-    def _bounds(self, run: StepRun, members: Relation, classes: Relation) -> tuple[Relation, Relation]:
-        """The members with their `effect`, and each class's bounds on it."""
-        ws, medians = run.ws, None
-        if self.rule == "hidiroglou_berthelot" and self.against:
+    @property
+    def _uses_medians(self) -> bool:
+        return self.rule == "hidiroglou_berthelot" and bool(self.against)
+
+    def _read_besides(self, job: Job) -> set[Field]:
+        """What it reads to judge any one of its columns."""
+        texts = [text for place, text in references(self) if place[0] != "check"]
+        return {field for text in texts for field in job.scope.expr(text).reads}
+
+    def _measured(self, records: Records, field: Field, earlier: list[Relation]) -> Relation:
+        """The reported values. Those among the `earlier` levels' members wait no longer."""
+        texts = {"against": self.against, "where": self.where, "donors": self.donors}
+        exprs = {name: text and records.job.scope.expr(text) for name, text in texts.items()}
+        states = {"reported": [int(State.GIVEN), int(State.ADJUSTED)], "excluded": int(State.EXCLUDED)}
+        options = {"records": records.current, "field": field, "earlier": earlier}
+        return records.ws.view("measured", "methods/editing/outliers:measured", **options, **states, **exprs)
+
+    def _members(self, classes: Classes, field: Field) -> Relation:
+        """The values in the classes that have bounds."""
+        in_use = classes.members("members", where=render("methods/editing/outliers:in_use", least=self._least))
+        return classes.ws.table("members", "methods/editing/outliers:members", members=in_use, field=field)
+
+    def _fit(self, records: Records, rows: Relation, by: list[Expr], field: Field, having: str | None) -> Fitted:
+        """The table `bounds` has each class's bounds on the effect. The details are the members that gave them."""
+        classes = _classes(records, rows, by, having)
+        members = self._members(classes, field)
+        return Fitted(classes.table, {"bounds": self._bounds(records.ws, members, classes.table)}, members)
+
+    def _bounds(self, ws: Workspace, members: Relation, classes: Relation) -> Relation:
+        medians = None
+        if self._uses_medians:
             ratios = ws.view("ratios", "methods/editing/outliers:bounding_values", rows=members, column="measure")
             medians = ws.stored(quartiles(ws, ratios, classes, ["median"]))
         effects = ws.view("effects", "methods/editing/outliers:effects", members=members, medians=medians, u=self.u)
         if self.rule in ("range", "chebyshev"):
-            return effects, ws.table(
-                "bounds", f"methods/editing/outliers:{self.rule}_bounds", effects=effects, step=self
-            )
+            return ws.table("bounds", f"methods/editing/outliers:{self.rule}_bounds", effects=effects, step=self)
         values = ws.view("values", "methods/editing/outliers:bounding_values", rows=effects, column="effect")
         options = {"quartiles": quartiles(ws, values, classes), "medians": medians, "step": self}
-        return effects, ws.table("bounds", "methods/editing/outliers:quartile_bounds", **options)
+        return ws.table("bounds", "methods/editing/outliers:quartile_bounds", **options)
 
     def _flag(self, run: StepRun, field: Field, level: int, effects: Relation, bounds: Relation) -> None:
         options = {"effects": effects, "bounds": bounds, "level": level, "state": int(_STATES[self.action])}
@@ -129,3 +170,8 @@ class Outliers(InClasses):
             run.record.changes.append(change)  # for the audit alone
         else:
             run.write(change)
+
+
+def _classes(records: Records, rows: Relation, by: list[Expr], having: str | None = None) -> Classes:
+    totals = {name: render(f"methods/editing/outliers:{name}") for name in ("donors", "waiting", "skipped")}
+    return Classes(records, rows, by, totals, having)

@@ -10,6 +10,7 @@ from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.edits.conditions import NOISE, TOLERANCE
+from sqlimpute.methods.editing.base import Editing
 from sqlimpute.methods.editing.unresolved import report_unresolved
 from sqlimpute.pipeline.bases import Writes
 from sqlimpute.pipeline.method import StepRun
@@ -34,11 +35,10 @@ class _Sum:
     tolerance: ClassVar[float] = TOLERANCE
 
 
-class Prorate(Writes):
+class Prorate(Editing, Writes):
     """Multiplies the parts that may change by one factor, and rounds them by largest remainder."""
 
     is_numeric: ClassVar[bool] = True
-    moves: ClassVar[bool] = False
     extra_tables: ClassVar[dict[str, tuple[str, ...]]] = {"unresolved": ("step", "imputation")}
 
     method: Literal["prorate"] = "prorate"
