@@ -1,5 +1,7 @@
 """The bases of the methods that fill a cell from other periods."""
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Annotated, ClassVar, Literal
 
 import pydantic
@@ -7,9 +9,11 @@ import pydantic
 from sqlimpute.binding.fields import Expr
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
+from sqlimpute.compiler.templates import identifier
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.methods.panel.pairs import paired
 from sqlimpute.methods.panel.recursion import Roll, Rolls
+from sqlimpute.pipeline.fitted import Fitted
 from sqlimpute.pipeline.imputation import Imputation
 from sqlimpute.pipeline.method import StepRun
 from sqlimpute.pipeline.pool import Group, Level
@@ -27,6 +31,7 @@ class OverPeriods(Imputation, Rolls):
     """A method that fills all periods and levels at once, since a run of gaps may draw on several of each."""
 
     is_numeric: ClassVar[bool] = True
+    fills_levels_at_once: ClassVar[bool] = True
     no_value: ClassVar[str] = "its value was not finite, or would have broken an enforced edit"
 
     def check(self, job: Job, findings: Findings) -> None:
@@ -36,16 +41,35 @@ class OverPeriods(Imputation, Rolls):
     def donor_needs(self, job: Job) -> list[Expr]:
         return []
 
-    def fill_periods(self, pool: Level) -> Relation:
+    def pairs(self, pool: Level) -> Relation:
+        """Each record beside its unit's row in the period that it starts from, for the methods that have one."""
+        raise NotImplementedError
+
+    def fit_periods(self, pool: "PanelPool") -> list[Fitted]:
+        """Each level's model, whose classes lie within periods. By default it learns nothing from other units."""
+        return []
+
+    def predict_periods(self, pool: "PanelPool", models: Sequence[Fitted]) -> Relation:
         """Writes the pool's field. Returns row_id, copy_id and the `obstacle`, if any, that kept a gap unfilled."""
         raise NotImplementedError
 
     def fill(self, run: StepRun, records: Records, group: Group) -> None:
-        pool = Level(run, self, records, group)
-        options = {"rolled": self.fill_periods(pool), "general": pool.passed_over(self.no_value)}
+        pool = PanelPool(run, self, records, group)
+        rolled = self.predict_periods(pool, self.fit_periods(pool))
+        options = {"rolled": rolled, "general": pool.passed_over(self.no_value)}
         run.record.passed_over[pool.field] = run.ws.view(
             "passed_over", "methods/panel/recursion:passed_over", **options
         )
+
+
+class PanelPool(Level):
+    """The records of all periods and levels. Fitting and predicting share its `pairs`."""
+
+    step: OverPeriods
+
+    @cached_property
+    def pairs(self) -> Relation:
+        return self.step.pairs(self)
 
 
 class Carries(OverPeriods):
@@ -58,6 +82,13 @@ class Carries(OverPeriods):
     @property
     def run_lag(self) -> int:
         return self.lag if self.direction == "forward" else -self.lag
+
+    def explained_inputs(self, job: Job) -> list[str]:
+        """With the values in the other period."""
+        texts, shift = super().explained_inputs(job), "previous" if self.direction == "forward" else "next"
+        carried = [field.name for field in self.targets(job)] + [text for text in texts if job.scope.find(text)]
+        names = [name if name.isidentifier() and name.isascii() else identifier(name) for name in carried]
+        return texts + [f"{shift}({name}{f', {self.lag}' * (self.lag > 1)})" for name in names]
 
     def pairs(self, pool: Level, auxiliary: Expr | None = None) -> Relation:
         return paired(pool, self.run_lag, auxiliary=auxiliary, reported_only=self.start_from == "reported")

@@ -1,14 +1,16 @@
 """The chain-link estimator of Madow and Madow (Giles and Patrick 1986, section 3.4)."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 from sqlimpute.binding.fields import Expr
 from sqlimpute.binding.job import Job
 from sqlimpute.compiler.workspace import Relation
-from sqlimpute.methods.panel.base import OverPeriods
-from sqlimpute.methods.panel.links import Links
+from sqlimpute.methods.panel.base import OverPeriods, PanelPool
+from sqlimpute.methods.panel.links import Links, fit_links
 from sqlimpute.methods.panel.pairs import paired
 from sqlimpute.methods.panel.recursion import Roll
+from sqlimpute.pipeline.fitted import Fitted
 from sqlimpute.pipeline.pool import Level
 from sqlimpute.spec.base import Number
 
@@ -25,13 +27,16 @@ class ChainLink(OverPeriods):
     def recipient_needs(self, job: Job) -> list[Expr]:
         return [job.scope.expr(self.auxiliary)]
 
-    def fill_periods(self, pool: Level) -> Relation:
-        ws, roll = pool.ws, Roll(pool.writer, pool.records)
-        pairs = paired(pool, 1, auxiliary=pool.scope.expr(self.auxiliary))
-        links = Links(
-            pool, ws.view("matched", "methods/panel/links:matched", pairs=pairs, field=pool.field, of_ratios=False)
-        )
-        gaps = ws.stored(links.attach(pairs))
+    def pairs(self, pool: Level) -> Relation:
+        return paired(pool, 1, auxiliary=pool.scope.expr(self.auxiliary))
+
+    def fit_periods(self, pool: PanelPool) -> list[Fitted]:
+        options = {"pairs": pool.pairs, "field": pool.field, "of_ratios": False}
+        return fit_links(pool, pool.ws.view("matched", "methods/panel/links:matched", **options))
+
+    def predict_periods(self, pool: PanelPool, models: Sequence[Fitted]) -> Relation:
+        ws, links, roll = pool.ws, Links(pool, models), Roll(pool.writer, pool.records)
+        gaps = ws.stored(links.attach(pool.pairs))
         levels, rounds = range(links.level_count), list[Relation]()
         for periods in _rounds(ws.fetch("methods/panel/chain_link:periods", gaps=gaps)):
             options = {"periods": periods, "earlier": rounds[-1] if rounds else None}

@@ -1,10 +1,12 @@
 """A ratio of two sums for each class and period, at every level of a step, and the one that each gap takes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
+from sqlimpute.pipeline.fitted import Fitted
 from sqlimpute.pipeline.pool import Level
 from sqlimpute.records.classes import Classes
 
@@ -16,21 +18,40 @@ class LinkLevel:
     links: Relation
 
 
-class Links:
-    """`donors` has the records' columns, `weight`, and the `top` and `bottom` whose weighted sums give the link.
+def fit_links(pool: Level, donors: Relation, trim: tuple[float, float] = (0, 0)) -> list[Fitted]:
+    """Each level's model. Its table `links` is as in LinkLevel, and its details are the donors.
 
+    `donors` has the records' columns, `weight`, and the `top` and `bottom` whose weighted sums give the link.
     `trim` is the share of each class's donors with the least, and the greatest, `top` to leave out.
     """
+    ws, levels, models = pool.ws, pool.step.levels(pool.job), []
+    totals = {
+        name: render(f"methods/panel/links:{name}") for name in ("donors", "top_sum", "bottom_sum", "bottom_size")
+    }
+    for level, by in enumerate(levels):
+        classes = Classes(pool.records, donors, by, totals)
+        options = {"sums": _trimmed(classes, trim) if any(trim) else None, "level": level, "level_count": len(levels)}
+        links = ws.view("links", "methods/panel/links:links", classes=classes.table, **options)
+        models.append(Fitted(classes.table, {"links": links}, donors))
+    return models
 
-    def __init__(self, pool: Level, donors: Relation, trim: tuple[float, float] = (0, 0)) -> None:
-        self.pool, self.ws, self.job = pool, pool.ws, pool.job
-        levels = pool.step.levels(pool.job)
-        self.level_count = len(levels)
-        totals = {
-            name: render(f"methods/panel/links:{name}") for name in ("donors", "top_sum", "bottom_sum", "bottom_size")
-        }
-        classes = [Classes(pool.records, donors, by, totals) for by in levels]
-        self.levels = [LinkLevel(each, self._links(each, level, trim)) for level, each in enumerate(classes)]
+
+def _trimmed(classes: Classes, trim: tuple[float, float]) -> Relation:
+    ws = classes.ws
+    rows = ws.view("ratios", "methods/panel/links:ratios", members=classes.members("donors"))
+    ranked = cumulative_sums(ws, rows, partition=["class_id"], order=["top", "row_id"], number="place")
+    return ws.table("trimmed", "methods/panel/links:trimmed", ranked=ranked, classes=classes.table, trim=trim)
+
+
+class Links:
+    """The models of `fit_links`, as predicting reads them."""
+
+    def __init__(self, pool: Level, models: Sequence[Fitted]) -> None:
+        self.pool, self.ws, self.job, self.level_count = pool, pool.ws, pool.job, len(models)
+        self.levels = [
+            LinkLevel(Classes(pool.records, model.details, by, table=model.classes), model.tables["links"])
+            for model, by in zip(models, pool.step.levels(pool.job), strict=True)
+        ]
 
     def attach(self, gaps: Relation, shift: int = 0) -> Relation:
         """The gaps with the first `link` that their classes of `shift` periods earlier give, its link_id and `level`.
@@ -45,14 +66,3 @@ class Links:
             "models", "methods/panel/links:models", links=self, rolled=rolled, field=self.pool.field, term=term
         )
         self.pool.run.record.models.append(rows)
-
-    def _links(self, classes: Classes, level: int, trim: tuple[float, float]) -> Relation:
-        sums = None
-        if any(trim):
-            rows = self.ws.view("ratios", "methods/panel/links:ratios", members=classes.members("donors"))
-            ranked = cumulative_sums(self.ws, rows, partition=["class_id"], order=["top", "row_id"], number="place")
-            sums = self.ws.table(
-                "trimmed", "methods/panel/links:trimmed", ranked=ranked, classes=classes.table, trim=trim
-            )
-        options = {"classes": classes.table, "sums": sums, "level": level, "level_count": self.level_count}
-        return self.ws.view("links", "methods/panel/links:links", **options)

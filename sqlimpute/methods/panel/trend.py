@@ -1,5 +1,6 @@
 """Trend imputation (Hidiroglou and Berthelot 1986, section 3.0; Giles and Patrick 1986, estimator 8)."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 import pydantic
@@ -8,12 +9,12 @@ from sqlimpute.binding.fields import Expr
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.workspace import Relation
-from sqlimpute.methods.panel.base import Carries
-from sqlimpute.methods.panel.links import Links
+from sqlimpute.methods.panel.base import Carries, PanelPool
+from sqlimpute.methods.panel.links import Links, fit_links
 from sqlimpute.methods.panel.recursion import Roll
 from sqlimpute.methods.panel.replicate_links import Runs, link_adjustment
+from sqlimpute.pipeline.fitted import Fitted
 from sqlimpute.pipeline.history import Served, StepRecord
-from sqlimpute.pipeline.pool import Level
 from sqlimpute.pipeline.rao_shao import RaoShaoAdjustment
 from sqlimpute.replicates.scheme import Scheme
 from sqlimpute.spec.base import Number
@@ -56,11 +57,13 @@ class Trend(Carries):
     def rao_shao_adjustment(self, done: StepRecord, served: Served, value: Expr, scheme: Scheme) -> RaoShaoAdjustment:
         return link_adjustment(scheme, done.name, served, served.fields[0], served.fit)
 
-    def fill_periods(self, pool: Level) -> Relation:
-        ws, pairs, roll = pool.ws, self.pairs(pool), Roll(pool.writer, pool.records)
-        of_ratios = self.link == "mean_of_ratios"
-        donors = ws.view("matched", "methods/panel/links:matched", pairs=pairs, field=pool.field, of_ratios=of_ratios)
-        links = Links(pool, donors, self.trim)
+    def fit_periods(self, pool: PanelPool) -> list[Fitted]:
+        options = {"pairs": pool.pairs, "field": pool.field, "of_ratios": self.link == "mean_of_ratios"}
+        return fit_links(pool, pool.ws.view("matched", "methods/panel/links:matched", **options), self.trim)
+
+    def predict_periods(self, pool: PanelPool, models: Sequence[Fitted]) -> Relation:
+        ws, pairs, links, roll = pool.ws, pool.pairs, Links(pool, models), Roll(pool.writer, pool.records)
+        donors = links.levels[0].classes.rows
         default = None if self.default is None else pool.scope.expr(self.default).number
         gaps = ws.table("gaps", "methods/panel/trend:gaps", roll=roll, linked=links.attach(pairs), default=default)
         rolled = roll.through(gaps, "methods/panel/trend:rolled", step=self)
