@@ -9,6 +9,7 @@ from ruamel.yaml import YAML
 from support import ROOT, cli
 
 import sqlimpute
+import sqlimpute.steps
 from sqlimpute.spec.step import Step
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -34,7 +35,6 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch):
 
 
 def test_every_method_and_option_is_documented():
-    assert sqlimpute.steps
     manual = "".join(page.read_text() for page in PAGES)
     models = [
         sqlimpute.Spec,

@@ -27,7 +27,7 @@ class Step(Model):
         super().__pydantic_init_subclass__(**options)
         method = cls.model_fields["method"].default
         if isinstance(method, str):
-            Step.registry[method] = cls
+            Step.registry.setdefault(method, cls)  # a subclass inherits the name, and must not take it over
 
 
 def _by_method(value: Any) -> Any:

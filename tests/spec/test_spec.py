@@ -11,6 +11,7 @@ from ruamel.yaml import YAML
 from support import NA, ROOT, cli, records
 
 import sqlimpute
+import sqlimpute.steps
 from sqlimpute.spec.step import Step
 
 FRAME = records(region=["n", "n", "s"], income=[1, NA, 3])
@@ -176,7 +177,7 @@ VALUES = st.recursive(
 
 
 def attempt(con, spec):
-    with contextlib.suppress(sqlimpute.Error):
+    with contextlib.suppress(sqlimpute.SpecError, sqlimpute.DataError):  # an EngineError is a spec that was let through
         sqlimpute.run({"source": "survey", **spec}, con, tables={"survey": FRAME}).close()
 
 
@@ -194,7 +195,6 @@ def test_only_our_errors_come_out_of_a_spec(connect, data):
             st.dictionaries(st.sampled_from(sorted(set(model.model_fields) - {"output"})), VALUES, max_size=2)
         )
 
-    assert sqlimpute.steps
     method = data.draw(st.sampled_from(sorted(Step.registry)))
     spec = {
         "steps": [{"method": method, "impute": "income"} | options_of(Step.registry[method])],
