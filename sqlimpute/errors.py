@@ -1,8 +1,11 @@
 """The errors that a user's mistake, the data or the engine can raise."""
 
 import difflib
-import re
 from collections.abc import Iterable
+from typing import Literal
+
+# A failed `conversion` may be one of a number that is too large: not every engine has a code for that alone.
+FailureKind = Literal["overflow", "conversion", "invalid_input", "not_found", "storage"]
 
 
 class Error(Exception):
@@ -24,12 +27,19 @@ class DataError(Error):
 class EngineError(Error):
     """The database could not be reached, or refused a statement."""
 
+    def __init__(self, *args: object, kind: FailureKind | None = None) -> None:
+        super().__init__(*args)
+        self._kind = kind
+
+    @property
+    def kind(self) -> FailureKind | None:
+        """What went wrong, if the adapter could tell. An error that only adds context has the kind of its cause."""
+        return self._kind or (self.__cause__.kind if isinstance(self.__cause__, EngineError) else None)
+
 
 def is_overflow(error: EngineError) -> bool:
-    """Whether a number did not fit its type. DuckDB has no code for that, so the engines' words are read."""
-    return bool(
-        re.search("overflow|(int|integer|value is) out of range|could not cast value", str(error), re.IGNORECASE)
-    )
+    """Whether a number did not fit its type."""
+    return error.kind == "overflow"
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

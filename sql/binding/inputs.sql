@@ -1,4 +1,4 @@
-{# Each row of a file or a frame, numbered in its own order. This runs on the embedded DuckDB only. #}
+{# Each row of a file or a frame, numbered in its own order. This runs on the embedded engine only. #}
 {% macro numbered(query, name) %}
 select row_number() over () as {{ name | identifier }}, * from ({{ query }}) as unnumbered
 {% endmacro %}

@@ -16,7 +16,7 @@ from {{ rows }}
 {% endmacro %}
 
 {# One total runs through all the sorted rows, and each takes off what it had reached where its partition began.
-   DuckDB streams such windows, several times faster than it sums within partitions. Fractions would lose digits. #}
+   An engine that streams such windows does so several times faster than it sums within partitions. Fractions would lose digits. #}
 {% macro streamed(rows, partition, order, sums, number) %}
 {% set sums = dict(sums, **({number: "1"} if number else {})) %}
 {% set so_far = "over (rows unbounded preceding)" %}
@@ -37,8 +37,8 @@ from (
 {% endmacro %}
 
 {# A global sort cuts the rows into ranges, one per task, so block numbers rise with the order. #}
-{% macro blocks(rows, partition, order) %}
-select *, spark_partition_id() as sorted_block
+{% macro blocks(rows, partition, order, dialect) %}
+select *, {{ dialect.expression("partition_number") }} as sorted_block
 from (select * from {{ rows }} order by {{ sql.each(partition) }}{{ order | join(", ") }}) as sorted
 {% endmacro %}
 

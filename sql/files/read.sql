@@ -1,7 +1,10 @@
-{# The records of a file. These run on the embedded DuckDB only. #}
+{# The records of a file. These run on the embedded engine only. #}
 {% macro parquet(path) %}select * from read_parquet({{ path | literal }}){% endmacro %}
 
-{% macro listed(texts) %}({{ texts | map("literal") | join(", ") }}){% endmacro %}
+{# Not `trim(cell) not in (...)`: planning that for every column costs more than the square of their number. #}
+{% macro is_answer(cell, scan, gaps) -%}
+not regexp_full_match({{ cell }}, {{ scan.spelling(gaps) | literal }})
+{%- endmacro %}
 
 {# Each row of a delimited file, as the text columns f0, f1... #}
 {% macro fields(scan) %}
@@ -16,8 +19,8 @@ read_csv(
 trim(concat({% for _ in scan.layout.names %}f{{ loop.index0 }}{{ ", " if not loop.last }}{% endfor %})) = ''
 {%- endmacro %}
 
-{% macro answer(value, gaps) -%}
-case when trim({{ value }}) not in {{ listed(gaps) }} then trim({{ value }}) end
+{% macro answer(value, scan) -%}
+case when {{ is_answer(value, scan, scan.gaps) }} then trim({{ value }}) end
 {%- endmacro %}
 
 {# An aggregate: every value has the form. A failed conversion is slow, so it is tried only where the pattern matches. #}
@@ -42,7 +45,7 @@ select
     , {{ fits("value", form) }}
 {% endfor %}
 from (
-    select distinct name, cell, {{ answer("cell", scan.gaps) }} as value
+    select distinct name, cell, {{ answer("cell", scan) }} as value
     from (
         unpivot (select f{{ columns | join(", f") }} from {{ fields(scan) }}{{ " limit %d" % limit if limit }})
         on columns(*) into name name value cell
@@ -64,7 +67,7 @@ from (
         {{ is_empty(scan) }} as is_empty,
         lower(f0) in ('total', 'grand total') as is_total
 {% for position in likely %}
-        , {{ answer("f%d" % position, scan.gaps) }} as value_{{ position }}
+        , {{ answer("f%d" % position, scan) }} as value_{{ position }}
 {% endfor %}
     from {{ fields(scan) }}
 )
@@ -75,13 +78,13 @@ from (
 select
 {% for name in scan.layout.names %}
 {% set cell, form = "f%d" % loop.index0, forms.get(loop.index0) %}
-{% set value = answer(cell, scan.gaps) %}
+{% set value = answer(cell, scan) %}
 {% if not form %}
-    case when trim({{ cell }}) not in {{ listed([""] + text_gaps) }} then {{ cell }} end
+    case when {{ is_answer(cell, scan, [""] + text_gaps) }} then {{ cell }} end
 {% elif form.date_format %}
     cast(strptime({{ value }}, {{ form.date_format | literal }}) as date)
 {% elif form.type == "BIGINT" %}
-    cast(case when contains({{ cell }}, '.') and trim({{ cell }}) not in {{ listed(scan.gaps) }} then error({{ (name ~ " held whole numbers, but has ") | literal }} || {{ cell }}) else {{ value }} end as bigint)
+    case when {{ is_answer(cell, scan, scan.gaps) }} then cast(case when contains({{ cell }}, '.') then error({{ (name ~ " held whole numbers, but has ") | literal }} || {{ cell }}) else trim({{ cell }}) end as bigint) end
 {% elif form.is_plain %}
     cast({{ value }} as {{ form.type }})
 {% else %}

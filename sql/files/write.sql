@@ -1,4 +1,4 @@
-{# These run on the embedded DuckDB only. #}
+{# These run on the embedded engine only. #}
 
 {% macro copy(query, path, format) %}
 copy ({{ query }}) to {{ path | literal }} (format {{ "parquet" if format == "parquet" else "csv" }})

@@ -8,6 +8,7 @@ from functools import cached_property
 
 from sqlglot import exp
 
+from sqlimpute.compiler.syntax import TEMPLATE_DIALECT
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.types import NUMBER_KINDS, Column, Kind, kind_of
 from sqlimpute.errors import SpecError
@@ -236,5 +237,5 @@ class Expr:
             sql = sql_for(node) if isinstance(node, exp.Column) else None
             return exp.Var(this=sql if re.fullmatch(r"[\w.]+", sql) else f"({sql})") if sql else node
 
-        sql = self.tree.transform(swap).sql("duckdb", copy=False, comments=False)
+        sql = self.tree.transform(swap).sql(TEMPLATE_DIALECT, copy=False, comments=False)
         return sql if isinstance(self.tree, exp.Column) else f"({sql})"

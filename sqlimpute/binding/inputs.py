@@ -3,6 +3,7 @@
 import os
 import tempfile
 import uuid
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,11 +13,12 @@ from typing import Any
 from sqlglot import exp
 
 from sqlimpute.compiler.parsing import parse_query, parse_table
+from sqlimpute.compiler.syntax import TEMPLATE_DIALECT
 from sqlimpute.compiler.templates import identifier, render
 from sqlimpute.compiler.types import Column
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.engines.base import Engine
-from sqlimpute.engines.duckdb.adapter import DuckDB
+from sqlimpute.engines.embedded import EmbeddedEngine, embedded_for, readable
 from sqlimpute.engines.registry import DIALECTS
 from sqlimpute.engines.workspace import LiveWorkspace
 from sqlimpute.errors import DataError, EngineError, SpecError, suggest
@@ -42,7 +44,7 @@ class Input:
     name: str
     query: str
     columns: list[Column]
-    # A file or a frame: its query runs on the embedded DuckDB, and its rows have an order.
+    # A file or a frame: its query runs on the embedded engine, and its rows have an order.
     is_local: bool = False
     # Whether it lasts only as long as this process.
     is_frame: bool = False
@@ -75,14 +77,14 @@ class Inputs:
         self._relations: dict[str, Relation] = {}
 
     @cached_property
-    def local(self) -> DuckDB:
-        """The DuckDB that reads files and frames, and judges expressions."""
-        return self.engine if isinstance(self.engine, DuckDB) else DuckDB.open()
+    def local(self) -> EmbeddedEngine:
+        """The engine that reads files and frames, and judges expressions."""
+        return embedded_for(self.engine)
 
     @cached_property
-    def scratch(self) -> DuckDB:
-        """A DuckDB where an error cannot abort the caller's transaction."""
-        return self.local if self.local.is_owned else DuckDB.open()
+    def scratch(self) -> EmbeddedEngine:
+        """An embedded engine where an error cannot abort the caller's transaction."""
+        return self.local if self.local.is_owned else EmbeddedEngine.open()
 
     def describe_apart(self, query: str) -> list[Column]:
         """The columns of a query that reads no table. Opening `scratch` takes time, so it waits for the first."""
@@ -135,15 +137,15 @@ class Inputs:
             relation = found.table or ws.view_of("source", found.query)
             return relation if found.is_stable else ws.stored(relation)
         except EngineError as error:
-            if found.is_local and any(word in str(error) for word in ("Conversion Error", "Invalid Input Error")):
+            if found.is_local and error.kind in ("conversion", "invalid_input"):
                 remedy = "Correct that value, or pass its column in another type, such as text."
                 raise DataError(f"Cannot read {found.name}: {error}. {remedy}") from error
             raise
 
     def _in_script(self, ws: Workspace, found: Input) -> str:
         if found.name in self.tables and found.columns[0].name != ROW_NUMBER:
-            return render("compiler/basics:everything", relation=parse_table(found.name).sql("duckdb"))
-        if found.is_frame or (found.is_local and ws.dialect.name != "duckdb"):
+            return render("compiler/basics:everything", relation=parse_table(found.name).sql(TEMPLATE_DIALECT))
+        if found.is_frame or (found.is_local and not ws.dialect.embedded):
             raise SpecError(f"A script reads {found.name} from the database. Name a table there, and its `key`.")
         return found.query
 
@@ -163,18 +165,9 @@ class Inputs:
             raise DataError(f"Cannot read {path}: {error}") from error
 
     def _frame(self, name: str, frame: Any) -> Input:
-        library = type(frame).__module__.split(".")[0]
-        if library == "polars":
-            frame = (frame.collect() if hasattr(frame, "collect") else frame).to_arrow()
-        elif library == "pandas" and hasattr(frame, "select_dtypes"):
-            periods = [column for column, kind in frame.dtypes.items() if str(kind).startswith("period")]
-            frame = frame.astype(dict.fromkeys(periods, "string")) if periods else frame  # DuckDB cannot read them
-        elif library == "pyarrow" and hasattr(frame, "read_all"):
-            frame = frame.read_all()  # a stream can be read only once
-        elif library == "duckdb" or library == "_duckdb":
-            frame = frame.to_arrow_table()
+        frame = readable(frame)
         names = [str(column).lower() for column in getattr(frame, "column_names", getattr(frame, "columns", []))]
-        if repeated := {column for column in names if names.count(column) > 1}:
+        if repeated := [column for column, count in Counter(names).items() if count > 1]:
             raise SpecError(f"{name} has two columns called '{min(repeated)}', ignoring case. Rename one.")
         registered = f"{self.engine.work_prefix}_frame{len(self._registered)}"
         try:
@@ -190,11 +183,11 @@ class Inputs:
 
     def _table(self, name: str) -> Input:
         table = parse_table(name)
-        query = render("compiler/basics:everything", relation=table.sql("duckdb"))
+        query = render("compiler/basics:everything", relation=table.sql(TEMPLATE_DIALECT))
         try:
             return Input(name, query, self._describe(self.engine, query), tables=(table,), table=table.sql("duckdb"))
         except EngineError as error:
-            if not any(sign in str(error).lower() for sign in ("not exist", "not_found", "not found")):
+            if error.kind != "not_found":
                 raise
             hint = f" {suggest(name, self.tables)}" if self.tables else ""
             raise SpecError(f"'{name}' is not a table, a file or a name in `tables`.{hint} ({error})") from error
@@ -207,7 +200,7 @@ class Inputs:
         for table in bound:
             inner = parse_query(self.open(table.name).query)
             table.replace(inner.subquery(table.alias or identifier(table.name)))
-        query = tree.sql("duckdb", comments=False)
+        query = tree.sql(TEMPLATE_DIALECT, comments=False)
         try:
             columns = self._describe(self.local if bound else self.engine, query)
         except EngineError as error:
@@ -227,5 +220,5 @@ class Inputs:
 
 
 def _portable(column: Column) -> Column:
-    """The type in which a column of a file or a frame reaches an engine that lacks DuckDB's own types."""
+    """The type in which a column of a file or a frame reaches an engine that lacks the embedded one's types."""
     return Column.of(column.name, "VARCHAR" if column.kind == "text" else _PORTABLE.get(column.type, column.type))

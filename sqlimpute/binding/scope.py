@@ -7,8 +7,10 @@ import sqlglot
 from sqlglot import exp
 
 from sqlimpute.binding.fields import Expr, Field, Lag
+from sqlimpute.binding.guards import guarded, without_repeats
 from sqlimpute.compiler.dialect import Dialect
 from sqlimpute.compiler.parsing import parse_expression
+from sqlimpute.compiler.syntax import TEMPLATE_DIALECT
 from sqlimpute.compiler.templates import literal, render
 from sqlimpute.compiler.types import NUMBER_KINDS, Column, kind_of
 from sqlimpute.errors import EngineError, SpecError, suggest
@@ -87,13 +89,13 @@ class Scope:
     def _bind(self, value: object, given: Mapping[str, str], tables: Sequence[str]) -> Expr:
         text = str(value)
         if not isinstance(value, str):
-            tree = sqlglot.parse_one(literal(value), read="duckdb")
+            tree = sqlglot.parse_one(literal(value), read=TEMPLATE_DIALECT)
             return Expr(text, tree, _LITERAL_TYPES.get(type(value).__name__, "VARCHAR"))
         if not tables and text not in given and self.find(text):
             field = self.field(text)
             return Expr(text, exp.column(field.id), field.type, (field,))
         binder = _Binder(self, given, tables)
-        tree = binder.bind(self._parse(text), 0)
+        tree = without_repeats(binder.bind(self._parse(text), 0))
         types = {**given, **{item.id: _stand_in(item) for item in binder.read}}
 
         def type_of(node: exp.Expr) -> str:
@@ -101,9 +103,9 @@ class Scope:
 
         type_name = type_of(tree)
         _check_comparisons(tree, types, text)
-        tree = _portable(tree, type_of)
-        if self.dialect.name != "duckdb":
-            self.dialect.translate(render("compiler/basics:select", value=tree.sql("duckdb")))
+        tree = guarded(tree, type_of)
+        if self.dialect.needs_translation:
+            self.dialect.translate(render("compiler/basics:select", value=tree.sql(TEMPLATE_DIALECT)))
         if self.dialect.sorts_by_locale and kind_of(type_name) == "text" and not isinstance(tree, exp.Column):
             tree = exp.Collate(this=exp.paren(tree), expression=exp.to_identifier("C", quoted=True))
         fields = tuple(item for item in binder.read if isinstance(item, Field))
@@ -119,8 +121,10 @@ class Scope:
             raise SpecError(f"{error} {hint}" if hint.startswith("Did") else str(error)) from None
 
     def _type_of(self, tree: exp.Expr, types: Mapping[str, str], tables: Sequence[str], text: str) -> str:
-        """DuckDB's own binder judges the expression, on a table with no rows."""
-        query = render("compiler/basics:probe", value=tree.sql("duckdb"), types=types, tables=tables or ["record"])
+        """The embedded engine's binder judges the expression, on a table with no rows."""
+        query = render(
+            "compiler/basics:probe", value=tree.sql(TEMPLATE_DIALECT), types=types, tables=tables or ["record"]
+        )
         try:
             found = self._describe(query)[0].type
         except EngineError as error:
@@ -195,29 +199,9 @@ class _Binder:
 
 
 def _check_comparisons(tree: exp.Expr, types: Mapping[str, str], text: str) -> None:
-    """DuckDB would convert the text row by row, and fail late or not at all; PostgreSQL would refuse it."""
+    """One engine would convert the text row by row, and fail late or not at all; another would refuse it."""
     for node in tree.find_all(exp.EQ, exp.NEQ, exp.In):
         sides = [node.this, *(node.expressions or [node.expression])]
         has_text = any(isinstance(side, exp.Column) and kind_of(types[side.name]) == "text" for side in sides)
         if has_text and (number := next((side for side in sides if side and side.is_number), None)):
             raise SpecError(f"`{text}` compares text with a number. Write '{number}', or set the variable's `type`.")
-
-
-def _portable(tree: exp.Expr, type_of: Callable[[exp.Expr], str]) -> exp.Expr:
-    """Where engines would stop or disagree, makes all give NULL (x / 0, ln(0), sqrt(-1)) or round alike (casts)."""
-    zero = exp.Literal.number(0)
-    for node in reversed(list(tree.walk())):
-        if isinstance(node, exp.Mod) and kind_of(type_of(node)) == "float":
-            node.set("this", exp.Cast(this=node.this, to=exp.DataType.build("double")))
-        if isinstance(node, exp.Div | exp.IntDiv | exp.Mod) and not (
-            node.expression.is_number and node.expression.to_py()
-        ):
-            node.set("expression", exp.Nullif(this=node.expression, expression=zero.copy()))
-        elif isinstance(node, exp.Ln | exp.Log | exp.Sqrt):
-            key = "expression" if node.args.get("expression") else "this"
-            test = exp.GTE if isinstance(node, exp.Sqrt) else exp.GT
-            node.set(key, exp.case().when(test(this=exp.paren(node.args[key]), expression=zero.copy()), node.args[key]))
-        elif isinstance(node, exp.Cast) and node.to.is_type(*exp.DataType.INTEGER_TYPES):
-            is_fraction = kind_of(type_of(node.this)) in ("float", "decimal")
-            node.set("this", exp.Round(this=node.this) if is_fraction else node.this)
-    return tree

@@ -34,6 +34,6 @@ def load_spec(
     return load(path, source=source, seed=seed, output=output)
 
 
-def duckdb_settings(memory_limit: str | None, threads: int | None, temp_dir: Path | None) -> dict[str, Any]:
+def engine_settings(memory_limit: str | None, threads: int | None, temp_dir: Path | None) -> dict[str, Any]:
     given = {"memory_limit": memory_limit, "threads": threads, "temp_directory": temp_dir and str(temp_dir)}
     return {name: value for name, value in given.items() if value is not None}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sqlimpute.binding.job import Job
 from sqlimpute.compiler.templates import render
-from sqlimpute.engines.duckdb.adapter import DuckDB
+from sqlimpute.engines.embedded import embedded_rows
 from sqlimpute.errors import EngineError, SpecError
 from sqlimpute.execution.name_checks import table_names
 from sqlimpute.outputs.result import Result, Table
@@ -41,19 +41,8 @@ def _path(folder: Path, name: str, format: str) -> Path:
 
 
 def _write(table: Table, path: Path, format: str) -> None:
-    engine = table._result._ws.engine
-    if isinstance(engine, DuckDB):
-        _copy(engine, table._query(), path, format)
-        return
-    local = DuckDB.open()
-    try:
-        local.register("fetched", table._batches())
-        _copy(local, render("compiler/basics:everything", relation="fetched"), path, format)
-    finally:
-        local.close()
-
-
-def _copy(local: DuckDB, query: str, path: Path, format: str) -> None:
-    if format == "excel_csv":
-        query = render("files/write:defused", query=query, columns=local.describe(query))
-    local.fetch(render("files/write:copy", query=query, path=str(path), format=format))
+    with embedded_rows(table._result._ws.engine, table._query()) as (local, query):
+        if format == "excel_csv":
+            query = render("files/write:defused", query=query, columns=local.describe(query))
+        with local.writing():
+            local.fetch(render("files/write:copy", query=query, path=str(path), format=format))

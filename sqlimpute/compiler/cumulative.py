@@ -23,7 +23,9 @@ def cumulative_sums(
     """
     options = {"partition": partition, "order": order, "sums": {**(sums or {}), **(counts or {})}, "number": number}
     if ws.dialect.distributed:
-        blocks = ws.table("blocks", "compiler/cumulative:blocks", rows=rows, partition=partition, order=order)
+        blocks = ws.table(
+            "blocks", "compiler/cumulative:blocks", rows=rows, partition=partition, order=order, dialect=ws.dialect
+        )
         return ws.view("cumulative", "compiler/cumulative:two_levels", blocks=blocks, **options)
     form = "streamed" if ws.dialect.streams_windows and not sums else "one_level"
     return ws.view("cumulative", f"compiler/cumulative:{form}", rows=rows, **options)

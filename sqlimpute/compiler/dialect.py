@@ -1,6 +1,6 @@
 """What an engine's SQL can do, and the one place where SQL is translated.
 
-Templates and user expressions are in DuckDB's dialect. sqlglot does most of the translation; an engine's
+Templates and user expressions are in TEMPLATE_DIALECT. sqlglot does most of the translation; an engine's
 rewrites cover what it passes through unchanged, or changes in meaning.
 """
 
@@ -12,6 +12,8 @@ import sqlglot
 from sqlglot import exp
 from sqlglot.errors import ErrorLevel, UnsupportedError
 
+from sqlimpute.compiler.syntax import TEMPLATE_DIALECT, room_to_recurse
+from sqlimpute.compiler.templates import render
 from sqlimpute.errors import SpecError
 
 Rewrite = Callable[[Any], exp.Expr]
@@ -28,15 +30,36 @@ class Dialect:
     sorts_by_locale: bool = False
     # Whether its planner expects about one row after a few joins, and then picks a quadratic order for the next.
     underestimates_joins: bool = False
+    # Whether it runs in this process, and so can read files.
+    embedded: bool = False
+    # Whether it scans some columns of a source as quickly as it would scan a copy of them.
+    scans_in_place: bool = False
+    # Whether it computes a subquery's column again for each read, unless an offset ends the subquery.
+    recomputes_columns: bool = False
+    # Whether quoted names are told apart by case.
+    case_sensitive: bool = False
+    temporary_tables: bool = True
     longest_name: int | None = None
     # What follows `name as` in a stage that should be inlined wherever it is read.
     inline: str = "not materialized "
     rewrites: Mapping[type[exp.Expr], Rewrite] = field(default_factory=dict)
 
+    @property
+    def needs_translation(self) -> bool:
+        return self.name != TEMPLATE_DIALECT
+
+    def expression(self, macro: str, /, **parameters: Any) -> str:
+        """SQL for what each engine spells in its own way, and no translation covers."""
+        return render(f"engines/{self.name}/expressions:{macro}", **parameters)
+
     def translate(self, sql: str, *, pretty: bool = False) -> str:
-        if self.name == "duckdb" and not pretty:
+        if not (self.needs_translation or pretty):
             return sql
-        tree = sqlglot.parse_one(sql, read="duckdb")
+        with room_to_recurse():
+            return self._translate(sql, pretty)
+
+    def _translate(self, sql: str, pretty: bool) -> str:
+        tree = sqlglot.parse_one(sql, read=TEMPLATE_DIALECT)
         try:
             for node in reversed(list(tree.walk())):  # children first
                 rewrite = self.rewrites.get(type(node))

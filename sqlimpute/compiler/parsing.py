@@ -6,6 +6,7 @@ import sqlglot
 from sqlglot import exp
 from sqlglot.errors import SqlglotError
 
+from sqlimpute.compiler.syntax import TEMPLATE_DIALECT
 from sqlimpute.errors import SpecError
 
 MOST_DEPTH = 300
@@ -32,7 +33,7 @@ _LEADING_VERB = re.compile(r"\A\s*(call|comment|copy|load|set|show|use)\b(?!\s*\
 
 
 def parse_expression(text: str) -> exp.Expr:
-    """One scalar expression in DuckDB's dialect."""
+    """One scalar expression in the templates' dialect."""
     tree = _parse_one(_LEADING_VERB.sub(r'"\1"', text), "a column or a SQL expression")
     if _depth(tree) > MOST_DEPTH:
         raise SpecError(f"`{text[:60]}...` is more than {MOST_DEPTH} operations deep. Simplify it.")
@@ -46,7 +47,7 @@ def parse_expression(text: str) -> exp.Expr:
 
 
 def parse_query(text: str) -> exp.Query:
-    """One SELECT in DuckDB's dialect."""
+    """One SELECT in the templates' dialect."""
     tree = _parse_one(text, "a SQL query")
     if not isinstance(tree, exp.Query) or tree.find(*_STATEMENTS):
         raise SpecError(f"`{text}` is not a plain SELECT. Give a query that changes nothing.")
@@ -56,7 +57,7 @@ def parse_query(text: str) -> exp.Query:
 def parse_table(text: str) -> exp.Table:
     """A table's name, with its schema and catalog if it has them. A name that is not SQL is taken as it stands."""
     try:
-        table = sqlglot.parse_one(text, read="duckdb", into=exp.Table)
+        table = sqlglot.parse_one(text, read=TEMPLATE_DIALECT, into=exp.Table)
     except (SqlglotError, RecursionError):
         table = None
     is_plain = isinstance(table, exp.Table) and {k for k, v in table.args.items() if v} <= {"this", "db", "catalog"}
@@ -76,9 +77,9 @@ def _parse_one(text: str, wanted: str) -> exp.Expr:
     if len(text) > MOST_CHARACTERS:
         raise SpecError(f"`{text[:60]}...` is over {MOST_CHARACTERS:,} characters long. Shorten it.")
     try:
-        trees = [tree for tree in sqlglot.parse(text, read="duckdb") if tree is not None]
+        trees = [tree for tree in sqlglot.parse(text, read=TEMPLATE_DIALECT) if tree is not None]
     except (SqlglotError, RecursionError) as error:
-        if "recursion depth" in str(error):
+        if isinstance(error, RecursionError) or isinstance(error.__context__, RecursionError):
             raise SpecError(f"`{text[:60]}...` is nested too deeply. Simplify it.") from None
         near = getattr(error, "errors", None)
         detail = f"it goes wrong at `{near[0]['highlight']}`" if near else "a quote or a bracket is left open"

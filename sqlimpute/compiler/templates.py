@@ -13,6 +13,7 @@ import jinja2
 from jinja2.bccache import Bucket
 from sqlglot import exp
 
+from sqlimpute.compiler.syntax import TEMPLATE_DIALECT
 from sqlimpute.version import __version__
 
 _PACKAGE = Path(__file__).parent.parent
@@ -20,12 +21,12 @@ _PACKAGE = Path(__file__).parent.parent
 _FOLDER = _PACKAGE / "sql" if (_PACKAGE / "sql").is_dir() else _PACKAGE.parent / "sql"
 
 
-def identifier(name: str, dialect: str = "duckdb") -> str:
+def identifier(name: str, dialect: str = TEMPLATE_DIALECT) -> str:
     """A quoted name."""
     return exp.to_identifier(name, quoted=True).sql(dialect)
 
 
-def literal(value: object, dialect: str = "duckdb") -> str:
+def literal(value: object, dialect: str = TEMPLATE_DIALECT) -> str:
     """A Python value as SQL. Fractions are doubles, where engines would read them as decimals."""
     if isinstance(value, str):
         return exp.Literal.string(str(value)).sql(dialect)

@@ -22,7 +22,7 @@ _KINDS: dict[Kind, set[str]] = {
 
 
 def kind_of(type_name: str) -> Kind:
-    """The kind of a type that is spelled in DuckDB's dialect."""
+    """The kind of a type that is spelled in the templates' dialect."""
     if type_name.endswith("]"):
         return "other"
     head = type_name.upper().replace("(", " ").split()[0]

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-import sqlglot
 from sqlglot import exp
 
 from sqlimpute.binding.fields import Expr
 from sqlimpute.binding.scope import Scope
+from sqlimpute.compiler.syntax import bound_parts, parse_generated
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.types import NUMBER_KINDS
 from sqlimpute.spec.models import Edit
@@ -42,6 +42,8 @@ def edit_condition(scope: Scope, edit: Edit, later: int = 0) -> Expr:
     def is_number(node: exp.Expr) -> bool:
         if isinstance(node, exp.Column):
             return node.name in numbers
+        if parts := bound_parts(node):
+            return is_number(parts[0])
         if isinstance(node, exp.Add | exp.Sub | exp.Mul | exp.Div):
             return is_number(node.this) and is_number(node.expression)
         if isinstance(node, exp.Paren | exp.Neg | exp.Abs | exp.Coalesce | exp.Nullif):
@@ -68,9 +70,7 @@ def edit_condition(scope: Scope, edit: Edit, later: int = 0) -> Expr:
 def _compare(left: exp.Expr, operator: str, right: exp.Expr) -> exp.Expr:
     terms = [term.sql("duckdb") for side in (left, right) for term in _terms(side) if not _is_zero(term)]
     sides = {"left": left.sql("duckdb"), "right": right.sql("duckdb")}
-    return sqlglot.parse_one(
-        render("edits/compare", operator=operator, terms=terms, tolerance=TOLERANCE, **sides), read="duckdb"
-    )
+    return parse_generated(render("edits/compare", operator=operator, terms=terms, tolerance=TOLERANCE, **sides))
 
 
 def _is_zero(term: exp.Expr) -> bool:

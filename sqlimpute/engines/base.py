@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from sqlglot import exp
 
+from sqlimpute.compiler.syntax import TEMPLATE_DIALECT
 from sqlimpute.compiler.templates import identifier, render
 from sqlimpute.compiler.types import Column
-from sqlimpute.errors import EngineError, SpecError
+from sqlimpute.engines.registry import DIALECTS
+from sqlimpute.errors import EngineError, FailureKind, SpecError
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -20,6 +22,11 @@ if TYPE_CHECKING:
 log = logging.getLogger("sqlimpute.sql")
 
 BATCH_ROWS = 20_000
+# The kinds of the SQLSTATE codes that PostgreSQL and Spark share.
+SQLSTATES: dict[str | None, FailureKind] = {
+    "22003": "overflow",
+    **dict.fromkeys(["42P01", "3F000", "42704"], "not_found"),
+}
 
 
 @dataclass(frozen=True)
@@ -31,8 +38,8 @@ class TableName:
 
     @classmethod
     def of(cls, table: exp.Table, dialect: str) -> "TableName":
-        """The name that a user wrote. Only PostgreSQL tells names apart by case, and only quoted ones."""
-        is_exact = dialect == "postgres"
+        """The name that a user wrote. At most the quoted parts are told apart by case."""
+        is_exact = DIALECTS[dialect].case_sensitive
         *schema, name = (p.name if is_exact and p.args.get("quoted") else p.name.lower() for p in table.parts)
         return cls(tuple(schema), name)
 
@@ -44,7 +51,7 @@ class TableName:
         if longest and len(self.table.encode()) > longest:
             raise SpecError(f"output: {self.table} is longer than this engine's {longest} bytes. Shorten it.")
 
-    def sql(self, dialect: str = "duckdb") -> str:
+    def sql(self, dialect: str = TEMPLATE_DIALECT) -> str:
         return ".".join(identifier(part, dialect) for part in (*self.schema, self.table))
 
     def __str__(self) -> str:
@@ -75,6 +82,10 @@ class Engine(ABC):
     def work_name(self, name: str) -> str:
         """The SQL name of one of this run's work tables, in a spelling that every dialect reads."""
         return f"{self.work_prefix}{name}"
+
+    def spelled(self, relation: str) -> str:
+        """A table's name as the caller would write it on this connection."""
+        return relation
 
     @abstractmethod
     def fetch(self, query: str) -> list[tuple[Any, ...]]:
@@ -134,7 +145,11 @@ class Engine(ABC):
         try:
             yield
         except failures as error:
-            raise EngineError(f"{self.dialect}: {self._explain(error)}") from error
+            raise EngineError(f"{self.dialect}: {self._explain(error)}", kind=self._classify(error)) from error
+
+    @abstractmethod
+    def _classify(self, error: BaseException) -> FailureKind | None:
+        """The kind of a driver's error, by its code or class. Its words change with the version and the locale."""
 
     def _explain(self, error: BaseException) -> str:
         # What follows the first paragraph quotes generated SQL, which says nothing to the user.

@@ -8,7 +8,7 @@ from typing import cast
 
 from sqlimpute.binding.job import Job
 from sqlimpute.compiler.workspace import Workspace
-from sqlimpute.errors import DataError, EngineError, is_overflow
+from sqlimpute.errors import DataError, EngineError
 from sqlimpute.estimation.estimator import Estimator
 from sqlimpute.outputs.audit import audit_table
 from sqlimpute.outputs.checks import unfinished_targets, warn_of_gaps, warn_of_skip_pattern_violations
@@ -90,10 +90,11 @@ def _naming_overflow(job: Job) -> Iterator[None]:
             for target in job.scope.targets
             if target.kind in ("integer", "decimal") and not target.new_type
         ]
-        if not narrow or not is_overflow(error):
+        if not narrow or error.kind not in ("overflow", "conversion"):
             raise
+        other = f", or an expression's cast fails ({error})" if error.kind == "conversion" else ""
         raise DataError(
-            f"An imputed value does not fit the type of {' or '.join(narrow)}. "
+            f"An imputed value does not fit the type of {' or '.join(narrow)}{other}. "
             "Give the variable a `min` and `max`, or `type: number`."
         ) from error
 

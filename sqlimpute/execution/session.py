@@ -42,7 +42,7 @@ def open_session(
     settings: Mapping[str, Any] | None = None,
     binder: Callable[[Document, Inputs, Dialect], Job] = bind,
 ) -> Iterator[Session]:
-    """A checked job on a live engine. `settings` are for a DuckDB that is opened here."""
+    """A checked job on a live engine. `settings` are for an embedded engine that is opened here."""
     document = load(spec)
     engine = connect(con, settings)
     ws, inputs = LiveWorkspace(engine), Inputs(engine, tables, document.folder)

@@ -37,7 +37,7 @@ class Layout:
 
 
 def plain_layout(path: Path, source: Source) -> Layout | None:
-    """The layout of a file that, to judge by its start, DuckDB can read as it is."""
+    """The layout of a file that, to judge by its start, the embedded engine can read as it is."""
     with _open(path) as file:
         start = file.read(_HEAD_BYTES)
     if (source.encoding or marked_encoding(start) or "utf-8") not in ("utf-8", "utf-8-sig") or source.header_row:

@@ -1,11 +1,12 @@
 """Gives a text file's columns their types. A type is chosen only if every row has it, so nothing is rounded or lost."""
 
 import glob
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from sqlimpute.compiler.templates import render
-from sqlimpute.engines.duckdb.adapter import DuckDB
+from sqlimpute.engines.embedded import EmbeddedEngine
 from sqlimpute.files.delimited import Layout
 from sqlimpute.files.opened import OpenedFile
 from sqlimpute.spec.source import Source
@@ -25,7 +26,7 @@ class Form:
     pattern: str
     date_format: str | None = None
     decimal: str | None = None
-    # Whether DuckDB's own cast reads it.
+    # Whether a plain cast reads it.
     is_plain: bool = False
 
 
@@ -78,7 +79,7 @@ class _Profile:
     has_look_alikes: bool = False
 
 
-def typed(layout: Layout, source: Source, as_text: Collection[str], local: DuckDB) -> OpenedFile:
+def typed(layout: Layout, source: Source, as_text: Collection[str], local: EmbeddedEngine) -> OpenedFile:
     """`as_text` are the columns, in lower case, that stay text whatever they hold."""
     scan = _Scan(layout, source, local)
     profiles, warnings = scan.whole_file()
@@ -132,14 +133,19 @@ def _with(source: Source, option: str) -> str:
 class _Scan:
     """Reads a file's cells as text, and finds the forms that each column could have."""
 
-    def __init__(self, layout: Layout, source: Source, local: DuckDB) -> None:
+    def __init__(self, layout: Layout, source: Source, local: EmbeddedEngine) -> None:
         self.layout, self.source, self.local = layout, source, local
-        # DuckDB takes any path as a pattern, so that a[1].csv would read a1.csv.
+        # The reader takes any path as a pattern, so that a[1].csv would read a1.csv.
         self.pattern = glob.escape(str(layout.path))
         self.gaps = ["", *(GAPS if source.gaps is None else source.gaps)]
         self.forms = [form for form in _FORMS if not source.decimal or form.decimal in (None, source.decimal)]
         if source.date_format:
             self.forms = [Form("DATE", ".+", source.date_format), *(f for f in self.forms if not f.date_format)]
+
+    @staticmethod
+    def spelling(gaps: Sequence[str]) -> str:
+        """A regular expression for any of these marks, within the spaces that trim() removes."""
+        return rf"\p{{Zs}}*(?:{'|'.join(map(re.escape, gaps))})\p{{Zs}}*"
 
     def whole_file(self) -> tuple[dict[int, _Profile], list[str]]:
         """Each column's profile, and warnings about rows.

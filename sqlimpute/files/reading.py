@@ -1,11 +1,11 @@
-"""Turns a file into a query on an embedded DuckDB."""
+"""Turns a file into a query on the embedded engine."""
 
 import glob
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from sqlimpute.compiler.templates import render
-from sqlimpute.engines.duckdb.adapter import DuckDB
+from sqlimpute.engines.embedded import EmbeddedEngine
 from sqlimpute.errors import DataError, EngineError, SpecError
 from sqlimpute.files import datasets, delimited, workbooks
 from sqlimpute.files.forms import typed
@@ -23,7 +23,7 @@ def is_file_name(name: str) -> bool:
 
 
 def read_file(
-    path: Path, source: Source, variables: Mapping[str, Variable], local: DuckDB, new_path: Callable[[], Path]
+    path: Path, source: Source, variables: Mapping[str, Variable], local: EmbeddedEngine, new_path: Callable[[], Path]
 ) -> OpenedFile:
     """The file's records, in the file's order. `new_path` gives a temporary file, for one that must be converted."""
     name = path.name.lower()
@@ -31,7 +31,7 @@ def read_file(
     if not (path.is_file() or is_pattern):
         raise SpecError(f"there is no file {path}. A relative path starts from the spec's folder.")
     if name.endswith(_PARQUET):
-        # DuckDB takes any path as a pattern, so that a[1].parquet would read a1.parquet.
+        # The reader takes any path as a pattern, so that a[1].parquet would read a1.parquet.
         pattern = glob.escape(str(path)) if path.is_file() else str(path)
         return OpenedFile(render("files/read:parquet", path=pattern), is_columnar=True)
     as_text = {column.lower() for column, rules in variables.items() if rules.type == "text"}

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Self
 
 from sqlimpute.compiler.templates import render
-from sqlimpute.engines.duckdb.adapter import DuckDB
+from sqlimpute.engines.embedded import data_frame
 from sqlimpute.engines.workspace import LiveWorkspace
 from sqlimpute.errors import SpecError, suggest
 from sqlimpute.outputs.tables import Output
@@ -34,8 +34,7 @@ class Table:
     @property
     def name(self) -> str:
         """Its name in SQL, on the run's connection."""
-        engine, relation = self._result._ws.engine, self._output.relation
-        return relation.replace('"', "`") if engine.dialect == "spark" else relation
+        return self._result._ws.engine.spelled(self._output.relation)
 
     def df(self) -> "pd.DataFrame":
         """Fetches it as a pandas DataFrame, with the same types from every engine."""
@@ -66,10 +65,7 @@ class Table:
         return self._result._ws.engine.batches(self._query(limit))
 
     def _frame(self, limit: int | None = None) -> "pd.DataFrame":
-        engine = self._result._ws.engine
-        if isinstance(engine, DuckDB):
-            return engine.frame(self._query(limit))
-        return DuckDB.frame_of(self._batches(limit).read_all())
+        return data_frame(self._result._ws.engine, self._query(limit))
 
 
 class Result(Mapping[str, Table]):

@@ -53,3 +53,8 @@ create table {{ table }} using parquet comment {{ comment | literal("spark") }} 
 drop table {{ table }};
 {% endfor %}
 {% endmacro %}
+
+{# The statements of a dbt model's hooks. #}
+{% macro hook_settings() %}set spark.sql.variable.substitute = false{% endmacro %}
+{% macro hook_table(table, query) %}create table {{ table }} using parquet as
+{{ query }}{% endmacro %}

@@ -1,9 +1,8 @@
-{# The table's rows, or an error with the first failed check's message. PostgreSQL can raise one only by a bad cast. #}
+{# The table's rows, or an error with the first failed check's message. #}
 {% macro checked(relation, failures, dialect) %}
-{% set stop = {"duckdb": "error(message)", "postgres": "message", "spark": "raise_error(message)"}[dialect] %}
 select *
 from {{ relation }}
-where (select count(cast({{ stop }} as integer)) from {{ failures }}) = 0
+where (select count({{ dialect.expression("stop", message="message") }}) from {{ failures }}) = 0
 {% endmacro %}
 
 {# dbt renders a hook again when it runs it, and only then knows the names in it. #}
@@ -13,7 +12,7 @@ where (select count(cast({{ stop }} as integer)) from {{ failures }}) = 0
 {{ "{% endraw %}{% endset %}{{ config(" ~ when ~ "_hook=hook) }}" }}
 {% endmacro %}
 
-{% macro model(version, table, warnings, query, work) %}
+{% macro model(version, table, warnings, query, work, dialect) %}
 -- Written by sqlimpute {{ version }}: the {{ table }} table. Compile it again when the spec or the column types change.
 {% for warning in warnings %}
 -- Warning: {{ warning }}
@@ -21,12 +20,13 @@ where (select count(cast({{ stop }} as integer)) from {{ failures }}) = 0
 {{ "{{ config(materialized='table') }}" }}
 
 {% if work %}
-{{ hook("pre", "set spark.sql.variable.substitute = false") }}
-{% endif %}
+{% import "engines/%s/script.sql" % dialect.name as engine %}
+{{ hook("pre", engine.hook_settings()) }}
 {% for name, stage in work.items() %}
 {{ hook("pre", "drop table if exists " ~ name) -}}
-{{ hook("pre", "create table " ~ name ~ " using parquet as\n" ~ stage) -}}
+{{ hook("pre", engine.hook_table(name, stage)) -}}
 {{ hook("post", "drop table " ~ name) }}
 {% endfor %}
+{% endif %}
 {{ query }}
 {% endmacro %}

@@ -49,7 +49,7 @@ def command(
 
     started = time.perf_counter()
     document = options.load_spec(spec, source=source, seed=seed, output=output)
-    settings = options.duckdb_settings(memory_limit, threads, temp_dir)
+    settings = options.engine_settings(memory_limit, threads, temp_dir)
     with open_session(document, db, settings=settings) as session:
         if out:
             check_folder(out, format, session.job)

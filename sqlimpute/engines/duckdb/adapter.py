@@ -1,7 +1,5 @@
 """Embedded DuckDB. Work tables are temporary, so a killed run leaves none behind."""
 
-import errno
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -10,10 +8,21 @@ import duckdb
 
 from sqlimpute.compiler.types import Column
 from sqlimpute.engines.base import BATCH_ROWS, Engine, Existing, TableName
-from sqlimpute.errors import EngineError, SpecError
+from sqlimpute.errors import EngineError, FailureKind, SpecError
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+_KINDS: dict[type[Exception], FailureKind] = {
+    duckdb.OutOfRangeException: "overflow",
+    duckdb.ConversionException: "conversion",
+    duckdb.InvalidInputException: "invalid_input",
+    duckdb.CatalogException: "not_found",
+    duckdb.IOException: "storage",
+    # A commit that cannot write its log, and a checkpoint that cannot write its file.
+    duckdb.TransactionException: "storage",
+    duckdb.FatalException: "storage",
+}
 
 
 class DuckDB(Engine):
@@ -48,7 +57,20 @@ class DuckDB(Engine):
         return [Column.of(name, type_name) for name, type_name, *_ in self._call("describe", query=query)]
 
     def create(self, name: str, query: str) -> None:
-        self._call("create", name=name, query=query)
+        with self.writing():
+            self._call("create", name=name, query=query)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Adds the likeliest remedy to a failure of storage. A full disk has no class of its own."""
+        try:
+            yield
+        except EngineError as error:
+            if error.kind != "storage":
+                raise
+            raise EngineError(
+                f"{error}\nIs the disk full? Free some room on that disk, or write to another."
+            ) from error
 
     def register(self, name: str, frame: object) -> None:
         """Lets queries read a pandas, Polars or Arrow object where it lies."""
@@ -99,7 +121,7 @@ class DuckDB(Engine):
         return [Existing(TableName((catalog, inner), t), comment) for t, comment in rows if t.startswith(prefix.table)]
 
     def publish(self, tables: Mapping[TableName, str], stale: list[TableName], comment: str) -> None:
-        with self._transaction():
+        with self.writing(), self._transaction():
             # Everything is built before anything is dropped, for a caller's transaction has no savepoints.
             staged = {name: TableName(name.schema, f"{self.work_prefix}_{i}") for i, name in enumerate(tables)}
             for name, query in tables.items():
@@ -142,6 +164,7 @@ class DuckDB(Engine):
         message = super()._explain(error)
         if isinstance(error, duckdb.OutOfMemoryException):
             return f"{message}\nRaise --memory-limit, or point --temp-dir at a disk with more room."
-        if any(os.strerror(code) in message for code in (errno.ENOSPC, errno.EFBIG)):
-            return f"{message}\nFree some room on that disk, or write to another."
         return message
+
+    def _classify(self, error: BaseException) -> FailureKind | None:
+        return next((kind for failure, kind in _KINDS.items() if isinstance(error, failure)), None)

@@ -2,4 +2,4 @@
 
 from sqlimpute.compiler.dialect import Dialect
 
-DIALECT = Dialect("duckdb", streams_windows=True)
+DIALECT = Dialect("duckdb", streams_windows=True, embedded=True, scans_in_place=True)

@@ -15,8 +15,8 @@ from psycopg.rows import tuple_row
 
 from sqlimpute.compiler.templates import identifier
 from sqlimpute.compiler.types import Column
-from sqlimpute.engines.base import BATCH_ROWS, Engine, Existing, TableName
-from sqlimpute.errors import EngineError
+from sqlimpute.engines.base import BATCH_ROWS, SQLSTATES, Engine, Existing, TableName
+from sqlimpute.errors import EngineError, FailureKind
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -162,6 +162,9 @@ class Postgres(Engine):
             ours = _WORK_TABLE.fullmatch(found.name.table) and found.comment == _WORK_COMMENT
             if ours and self._run_number(found.name.table) not in alive:
                 self.discard(found.name.sql())
+
+    def _classify(self, error: BaseException) -> FailureKind | None:
+        return SQLSTATES.get(getattr(error, "sqlstate", None))
 
     @staticmethod
     def _run_number(table: str) -> int:

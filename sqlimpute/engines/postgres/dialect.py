@@ -4,6 +4,7 @@ from sqlglot import exp
 from sqlglot.errors import UnsupportedError
 
 from sqlimpute.compiler.dialect import Dialect, Rewrite
+from sqlimpute.compiler.syntax import bound_parts
 from sqlimpute.engines.rewrites import SHARED, call, cast, equal, hex_digits, text
 
 
@@ -45,6 +46,11 @@ def _remainder(node: exp.Mod) -> exp.Expr:
 
 def _exp(node: exp.Exp) -> exp.Expr:
     # Underflow is an error there, and zero elsewhere.
+    if node.this.find(exp.Exp):
+        # The case below would double the SQL at each level. This differs from it only in results under 1e-287.
+        least = cast(exp.Literal.number(-700), "double")
+        power = exp.Exp(this=call("float8larger", node.this, least))
+        return exp.Paren(this=exp.Sub(this=power, expression=exp.Exp(this=least.copy())))
     return exp.Case(
         ifs=[
             exp.If(
@@ -89,7 +95,20 @@ def _try_cast(node: exp.TryCast) -> exp.Expr:
     raise UnsupportedError("PostgreSQL has no try_cast")
 
 
+def _bound_once(node: exp.Anonymous) -> exp.Expr:
+    # It has no lambdas. But its nullif reads the value once, and so can every guard.
+    if not (parts := bound_parts(node)):
+        return node
+    value, guard = parts
+    if isinstance(guard, exp.Nullif):
+        return call("nullif", value, guard.expression)
+    admits_zero = isinstance(guard.args["ifs"][0].this, exp.GTE)
+    largest_refused = cast(text("-5e-324" if admits_zero else "0"), "double")
+    return call("nullif", call("greatest", value, largest_refused), largest_refused.copy())
+
+
 _REWRITES: dict[type[exp.Expr], Rewrite] = {
+    exp.Anonymous: _bound_once,
     exp.Cast: _cast,
     exp.Explode: _unnest,
     exp.TryCast: _try_cast,
@@ -110,5 +129,11 @@ _REWRITES: dict[type[exp.Expr], Rewrite] = {
 }
 
 DIALECT = Dialect(
-    "postgres", sorts_by_locale=True, underestimates_joins=True, longest_name=63, rewrites=SHARED | _REWRITES
+    "postgres",
+    sorts_by_locale=True,
+    underestimates_joins=True,
+    recomputes_columns=True,
+    case_sensitive=True,
+    longest_name=63,
+    rewrites=SHARED | _REWRITES,
 )

@@ -2,14 +2,15 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from py4j.protocol import Py4JError  # type: ignore[import-untyped]
 from pyspark.errors import PySparkException
 
 from sqlimpute.compiler.types import Column
-from sqlimpute.engines.base import Engine, Existing, TableName
+from sqlimpute.engines.base import SQLSTATES, Engine, Existing, TableName
+from sqlimpute.errors import FailureKind
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -52,6 +53,9 @@ class Spark(Engine):
             yield
         finally:
             self._configure(before)
+
+    def spelled(self, relation: str) -> str:
+        return relation.replace('"', "`")
 
     def fetch(self, query: str) -> list[tuple[Any, ...]]:
         with self._running(query):
@@ -148,6 +152,21 @@ class Spark(Engine):
 
     def _explain(self, error: BaseException) -> str:
         return super()._explain(error).split(";\n")[0].split("\n\tat ")[0]
+
+    def _classify(self, error: BaseException) -> FailureKind | None:
+        return next((SQLSTATES[state] for state in _sqlstates(error) if state in SQLSTATES), None)
+
+
+def _sqlstates(error: Any) -> Iterator[str | None]:
+    """The codes of an error and of its causes in Java, where a task's error lies inside that of its job."""
+    if isinstance(error, PySparkException):
+        yield error.getSqlState()
+    cause = getattr(error, "java_exception", None) or getattr(error, "_origin", None)
+    with suppress(Py4JError):
+        while cause is not None:
+            with suppress(Py4JError):  # only Spark's own exceptions have one
+                yield cause.getSqlState()
+            cause = cause.getCause()
 
 
 def _storable(arrow: "pa.DataType") -> "pa.DataType":

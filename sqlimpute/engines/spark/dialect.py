@@ -3,6 +3,7 @@
 from sqlglot import exp
 
 from sqlimpute.compiler.dialect import Dialect, Rewrite
+from sqlimpute.compiler.syntax import bound_parts
 from sqlimpute.engines.rewrites import SHARED, call, cast, hex_digits, text
 
 
@@ -43,7 +44,12 @@ def _any_numbering(node: exp.Window) -> exp.Expr:
     return node
 
 
+def _bound_once(node: exp.Anonymous) -> exp.Expr:
+    return call("element_at", *node.expressions) if bound_parts(node) else node
+
+
 _REWRITES: dict[type[exp.Expr], Rewrite] = {
+    exp.Anonymous: _bound_once,
     exp.Cast: _cast,
     exp.Div: _division,
     exp.Log: _log,
@@ -53,4 +59,4 @@ _REWRITES: dict[type[exp.Expr], Rewrite] = {
 }
 
 
-DIALECT = Dialect("spark", distributed=True, inline="", rewrites=SHARED | _REWRITES)
+DIALECT = Dialect("spark", distributed=True, temporary_tables=False, inline="", rewrites=SHARED | _REWRITES)

@@ -6,10 +6,9 @@ from typing import Any
 
 from sqlimpute.binding.inputs import Inputs
 from sqlimpute.binding.job import Job
-from sqlimpute.compiler.dialect import Dialect
 from sqlimpute.engines import connect
-from sqlimpute.engines.registry import DIALECTS
-from sqlimpute.errors import SpecError, suggest
+from sqlimpute.engines.registry import dialect_named
+from sqlimpute.errors import SpecError
 from sqlimpute.execution.bind import bind
 from sqlimpute.execution.execute import execute
 from sqlimpute.execution.publish import run_table
@@ -49,16 +48,9 @@ def compile(
 def _bound(spec: SpecLike, con: object, tables: Mapping[str, Any] | None, dialect: str | None) -> Iterator[Job]:
     document = load(spec)
     with closing(connect(con)) as engine, closing(Inputs(engine, tables, document.folder)) as inputs:
-        job = bind(document, inputs, _dialect(dialect or engine.dialect))
+        job = bind(document, inputs, dialect_named(dialect or engine.dialect))
         if looping := [f"{name} ({step.method})" for name, step in steps_of(job).items() if step.needs_python(job)]:
             raise SpecError(
                 f"Plain SQL cannot hold a step that loops or solves: {', '.join(looping)}. Use `sqlimpute run`."
             )
         yield job
-
-
-def _dialect(name: str) -> Dialect:
-    found = DIALECTS.get(name.lower().replace("postgresql", "postgres"))
-    if found is None:
-        raise SpecError(f"The dialect '{name}' is not supported. {suggest(name, DIALECTS)}")
-    return found

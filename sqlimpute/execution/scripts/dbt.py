@@ -1,6 +1,6 @@
 """One of a job's tables as a dbt model: a single query, in which each work table is a materialised stage.
 
-Spark cannot materialise a stage inside a query, so there the model's hooks make the work tables, and drop them.
+A distributed engine cannot materialise a stage inside a query, so there the model's hooks make and drop the tables.
 """
 
 import re
@@ -38,12 +38,19 @@ class DbtModel(Offline):
         if table not in outputs:
             raise SpecError(f"The job has no table '{table}' to make a model of. {suggest(table, outputs)}")
         failures = self.view("failures", "execution/scripts/checks", checks=self._checks)
-        options = {"relation": outputs[table].relation, "failures": failures, "dialect": self.dialect.name}
+        options = {"relation": outputs[table].relation, "failures": failures, "dialect": self.dialect}
         query = render("execution/scripts/dbt:checked", **options)
         work = self._made_by_hooks(query) if self.dialect.distributed else {}
         options = {"version": __version__, "table": as_comment(table), "query": self._for_dbt(self.statement(query))}
         return (
-            render("execution/scripts/dbt:model", warnings=map(as_comment, self.warnings), work=work, **options) + "\n"
+            render(
+                "execution/scripts/dbt:model",
+                warnings=map(as_comment, self.warnings),
+                work=work,
+                dialect=self.dialect,
+                **options,
+            )
+            + "\n"
         )
 
     def _made_by_hooks(self, query: str) -> dict[str, str]:

@@ -66,9 +66,7 @@ class Script(Offline):
 
     def _store(self, view: Relation) -> Relation:
         name = self._name(view.split("_", 2)[2])
-        # Spark has no temporary tables, so there they lie beside the outputs.
-        is_shared = self.dialect.name == "spark"
-        table = self.prefix.followed_by(f"_work{name}").sql() if is_shared else f"sqlimpute{name}"
+        table = f"sqlimpute{name}" if self.dialect.temporary_tables else self.prefix.followed_by(f"_work{name}").sql()
         self._tables.append(self._spell(table))
         self._define("create", view, table=self._tables[-1])
         return table

@@ -1,0 +1,3 @@
+{# Expressions that DuckDB spells in its own way. They are translated with the query that holds them. #}
+{% macro in_utc(value) %}({{ value }} at time zone 'UTC'){% endmacro %}
+{% macro stop(message) %}cast(error({{ message }}) as integer){% endmacro %}

@@ -1,0 +1,5 @@
+{# Expressions that PostgreSQL spells in its own way. They are translated with the query that holds them. #}
+{% macro in_utc(value) %}({{ value }} at time zone 'UTC'){% endmacro %}
+
+{# A query can raise an error only by a bad cast. #}
+{% macro stop(message) %}cast({{ message }} as integer){% endmacro %}
