@@ -1,11 +1,15 @@
 {% from "pipeline/rao_shao.sql" import ratio_change %}
 
 {# One row per cell, block and dropped PSU. #}
-{% macro merged(parts) %}
-select domain_id, copy_id, term, block_id, psu_id, sum(top) as top, sum(bottom) as bottom
+{% macro merged(parts, is_ratio=true, terms=none) %}
+select domain_id, copy_id, term, block_id, psu_id, sum(top) as top{{ ", sum(bottom) as bottom" if is_ratio }}
 from (
 {% for part in parts %}
-    select domain_id, copy_id, term, block_id, psu_id, top, bottom from {{ part }}{{ " union all" if not loop.last }}
+    select domain_id, copy_id, term, block_id, psu_id, top{{ ", bottom" if is_ratio }} from {{ part }}
+{% if terms %}
+    where term between {{ terms[0] }} and {{ terms[-1] }}
+{% endif %}
+    {{ "union all" if not loop.last }}
 {% endfor %}
 ) as parts
 group by domain_id, copy_id, term, block_id, psu_id

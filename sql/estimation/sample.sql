@@ -69,12 +69,12 @@ where {{ domains.where.usable if domains.where else "true" }}
 
 {# One row per domain, copy and stratum. #}
 {% macro counts(sample) %}
-select domain_id, copy_id, 0 as term, variance_stratum as stratum_id, {{ counted(sample) }}
+select domain_id, copy_id, variance_stratum as stratum_id, {{ counted(sample) }}
 from {{ sample.rows }}
 group by domain_id, copy_id, variance_stratum
 {% endmacro %}
 
-{# One row per domain and copy. Every term has the same records, so the first speaks for all. #}
+{# One row per domain and copy. A record is counted under one term only. #}
 {% macro sizes(counts, strata) %}
 select
     domain_id, copy_id,
@@ -89,7 +89,6 @@ from (
         sum({{ name }}) as {{ name }}{{ "," if not loop.last }}
 {% endfor %}
     from {{ counts }}
-    where term = 0
     group by domain_id, copy_id, stratum_id
 ) as counts
 join {{ strata }} as strata on strata.stratum_id = counts.stratum_id

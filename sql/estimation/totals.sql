@@ -5,19 +5,6 @@
 select *, 0 as term, {{ top.number }} as top_value, {{ bottom.number if bottom else 0 }} as bottom_value from {{ rows }}
 {% endmacro %}
 
-{# One row per category. #}
-{% macro categories(rows, value) %}
-select row_number() over (order by label) - 1 as term, label
-from (select distinct {{ value.usable }} as label from {{ rows }}) as labels
-{% endmacro %}
-
-{# As `sides`, once for each category. #}
-{% macro category_sides(rows, value, categories) %}
-select entered.*, categories.term, cast({{ value.usable }} = categories.label as integer) as top_value, 1 as bottom_value
-from {{ rows }} as entered
-cross join {{ categories }} as categories
-{% endmacro %}
-
 {# One row per record and cell, as Scheme.deltas takes them. #}
 {% macro measured(sides) %}
 select
@@ -75,10 +62,10 @@ from (
 ) as spread
 {% endmacro %}
 
-{# One row per cell and PSU: its linearised score. #}
+{# One row per row of `sums`: its linearised score. #}
 {% macro scores(sums, cells, is_ratio) %}
 select
-    sums.domain_id, sums.copy_id, sums.term, stratum_id, psu_id,
+    sums.domain_id, sums.copy_id, sums.term, stratum_id,
     {{ "(sums.top - estimate * sums.bottom) / nullif(cells.bottom, 0)" if is_ratio else "sums.top" }} as score
 from {{ sums }} as sums
 join {{ cells }} as cells on {{ sql.same_cell("cells", "sums") }}

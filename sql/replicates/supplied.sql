@@ -2,7 +2,7 @@
 {% from "records/naming.sql" import record %}
 
 {# One row per source row. #}
-{% macro given(design, columns) %}
+{% macro given(design, base, columns) %}
 select
     row_id,
     {{ sql.each(design.job.identity | map(attribute="id")) }}
@@ -13,7 +13,7 @@ select
 {% for column in columns %}
     , {{ column.number }} as weight_{{ loop.index }}
 {% endfor %}
-from {{ design.base }}
+from {{ base }}
 {% endmacro %}
 
 {# The same, straight from the source's columns. The first of `fields` is the full weight. #}

@@ -1,14 +1,16 @@
 """Finds the imputed values that enter an estimate, and the variance methods that can allow for them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import cast
 
+from sqlimpute.binding.fields import Field
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.estimation import validity
+from sqlimpute.estimation.dependencies import Dependencies, Steps
 from sqlimpute.estimation.sample import Sample
 from sqlimpute.estimation.statistic import Statistic
-from sqlimpute.estimation.warnings import has_donors, inherited_values, is_prorating
+from sqlimpute.estimation.warnings import has_donors, is_prorating
 from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.pipeline.method import Method
 from sqlimpute.replicates.scheme import Scheme
@@ -16,10 +18,17 @@ from sqlimpute.replicates.scheme import Scheme
 
 class Choice:
     def __init__(
-        self, sample: Sample, statistic: Statistic, history: Sequence[StepRecord], redoing: Callable[[], Scheme]
+        self,
+        sample: Sample,
+        statistic: Statistic,
+        history: Sequence[StepRecord],
+        dependencies: Dependencies,
+        inherited: Mapping[str, set[Field]],
+        redoing: Callable[[], Scheme],
     ) -> None:
         """`redoing` gives the scheme in which steps would be redone, which may take a count of the PSUs."""
         self.ws, self.job, self.history = sample.ws, sample.records.job, history
+        self.dependencies, self._inherited = dependencies, inherited
         self.sample, self.statistic, self._redoing = sample, statistic, redoing
         self.reads = statistic.reads | sample.domains.reads
 
@@ -30,14 +39,15 @@ class Choice:
         if not self.filling:
             return "naive"
         steps = self._steps
-        if not any(step.moves for step in validity.leading_to(self.job, self.reads).values() if not step.reweights):
+        if not any(step.moves for step in self.dependencies.leading_to(self.reads).values() if not step.reweights):
             # Constants and deductions are the same in every replicate, so there is nothing to redo.
-            return "naive" if validity.why_not_adjusted(self.job, self.statistic, steps) else "adjusted"
+            return "naive" if validity.why_not_adjusted(self.dependencies, self.statistic, steps) else "adjusted"
         is_measured = any(self.statistic.reads & set(done.targets) for done in self.filling)
         is_too_large = any(self.statistic.reads & done.too_large_to_adjust for done in self.filling)
-        is_adjustable = is_measured and not (is_too_large or validity.why_not_adjusted(self.job, self.statistic, steps))
-        inherited = inherited_values(self.job, self.history)
-        is_derived = any(inherited[name] and not step.moves for name, step in steps.items())
+        is_adjustable = is_measured and not (
+            is_too_large or validity.why_not_adjusted(self.dependencies, self.statistic, steps)
+        )
+        is_derived = any(self._inherited[name] and not step.moves for name, step in steps.items())
         if is_adjustable and not is_derived and not any(map(is_prorating, self.filling)):
             return "adjusted"
         reason = self.why_not_reimputed()
@@ -53,7 +63,7 @@ class Choice:
         return method
 
     def why_not_reimputed(self) -> str | None:
-        reason = partial(validity.why_not_reimputed, self.job, self.statistic, self.reads)
+        reason = partial(validity.why_not_reimputed, self.dependencies, self.statistic, self.reads)
         if reason(allows_random=False) is None:
             return None
         # A script cannot count the PSUs, so it has a bootstrap only if the spec asks for one.
@@ -97,5 +107,5 @@ class Choice:
         ]
 
     @property
-    def _steps(self) -> validity.Steps:
+    def _steps(self) -> Steps:
         return {done.name: cast(Method, done.step) for done in self.filling}

@@ -1,10 +1,11 @@
 """Binds an estimate's statistic to the source's columns."""
 
 from sqlimpute.binding.job import Job
+from sqlimpute.estimation.proportion import Proportion
 from sqlimpute.estimation.quantile import Quantile
 from sqlimpute.estimation.query import Query
 from sqlimpute.estimation.statistic import Statistic
-from sqlimpute.estimation.totals import Proportion, RatioOfTotals
+from sqlimpute.estimation.totals import RatioOfTotals
 from sqlimpute.spec.estimate import Estimate
 
 

@@ -3,9 +3,10 @@
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.estimation.binding import statistic_of
+from sqlimpute.estimation.dependencies import Dependencies
 from sqlimpute.estimation.query import Query
 from sqlimpute.estimation.statistic import Statistic
-from sqlimpute.estimation.validity import why_not_adjusted, why_not_donor_weighted, why_not_reimputed, writing
+from sqlimpute.estimation.validity import why_not_adjusted, why_not_donor_weighted, why_not_reimputed
 from sqlimpute.spec.estimate import Estimate
 
 COLUMNS = (
@@ -25,13 +26,22 @@ COLUMNS = (
 _COVARIANCE_COLUMNS = ("imputation", "other_term", "covariance")
 
 
-def check_estimate(job: Job, estimate: Estimate, findings: Findings) -> None:
+def check_estimates(job: Job, findings: Findings) -> None:
+    dependencies = Dependencies(job)
+    for position, estimate in enumerate(job.spec.estimates):
+        if (found := findings.under("estimates", position)).is_clean:
+            with found.at():
+                _check_estimate(dependencies, estimate, found)
+
+
+def _check_estimate(dependencies: Dependencies, estimate: Estimate, findings: Findings) -> None:
+    job = dependencies.job
     _check_columns(job, estimate, findings)
     with findings.at("query"):
         statistic = statistic_of(estimate, job)
         if isinstance(statistic, Query):
             statistic.check(job)
-        _check_variances(job, estimate, statistic, findings)
+        _check_variances(dependencies, estimate, statistic, findings)
 
 
 def _check_columns(job: Job, estimate: Estimate, findings: Findings) -> None:
@@ -49,16 +59,17 @@ def _check_columns(job: Job, estimate: Estimate, findings: Findings) -> None:
             )
 
 
-def _check_variances(job: Job, estimate: Estimate, statistic: Statistic, findings: Findings) -> None:
-    steps, replicates = writing(job, statistic.reads), job.spec.design.replicates
+def _check_variances(dependencies: Dependencies, estimate: Estimate, statistic: Statistic, findings: Findings) -> None:
+    job = dependencies.job
+    steps, replicates = dependencies.writing(statistic.reads), job.spec.design.replicates
     domains = [job.scope.expr(text) for text in (*estimate.by, estimate.where) if text]
     reads = statistic.reads.union(*(expr.reads for expr in domains))
     # With none declared, the scheme depends on the number of PSUs, and is judged when that is known.
     allows_random = replicates is None or replicates.allows_random_steps
     copying = [name for name, step in steps.items() if step.copies_values]
     reasons = {
-        "adjusted": lambda: why_not_adjusted(job, statistic, steps),
-        "reimpute": lambda: why_not_reimputed(job, statistic, reads, allows_random=allows_random),
+        "adjusted": lambda: why_not_adjusted(dependencies, statistic, steps),
+        "reimpute": lambda: why_not_reimputed(dependencies, statistic, reads, allows_random=allows_random),
         "donor_weighted": lambda: why_not_donor_weighted(statistic, steps, copying),
     }
     for method in estimate.variance:

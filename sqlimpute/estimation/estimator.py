@@ -5,18 +5,19 @@ from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
+from sqlimpute.binding.fields import Field
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.errors import SpecError
-from sqlimpute.estimation import validity
 from sqlimpute.estimation.auto_variance import Choice
 from sqlimpute.estimation.binding import statistic_of
+from sqlimpute.estimation.dependencies import Dependencies
 from sqlimpute.estimation.overflow import check_results, naming_errors
-from sqlimpute.estimation.rao_shao import shifts
-from sqlimpute.estimation.replication import Replication
+from sqlimpute.estimation.rao_shao import RaoShao
+from sqlimpute.estimation.replication import Redo, Replication
 from sqlimpute.estimation.rubin import over_copies, warn_of_unequal_copies
 from sqlimpute.estimation.sample import Domains, Sample
 from sqlimpute.estimation.statistic import Part, Point, Statistic
-from sqlimpute.estimation.warnings import warn_of_adjusted, warn_of_bias
+from sqlimpute.estimation.warnings import inherited_values, warn_of_adjusted, warn_of_bias
 from sqlimpute.outputs.tables import Output
 from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.pipeline.method import Method
@@ -31,11 +32,12 @@ _MOST_REPLICATE_FITS = 1000
 
 
 class Estimator:
-    """The estimates of one run, which share its design and replicates."""
+    """The estimates of one run, which share its design, replicates, domains and Rao-Shao adjustments."""
 
     def __init__(self, records: Records, history: Sequence[StepRecord]) -> None:
         self.ws, self.job, self.records, self.history = records.ws, records.job, records, history
-        self.design = SampleDesign(records)
+        self.design, self.dependencies = SampleDesign(records), Dependencies(self.job)
+        self._domains: dict[tuple[str, ...], Relation] = {}
         self.reweights = any(cast(Method, done.step).reweights for done in history)
         if self.job.implicate and self.job.spec.estimates:
             warn_of_unequal_copies(records)
@@ -52,14 +54,50 @@ class Estimator:
             return self.redoing
         return Replication(scheme_for(self.design, redoes_steps=False), self.records, self.history)
 
-    def tables(self, estimate: Estimate) -> dict[str, Output]:
-        with naming_errors(estimate.name):
-            return _Estimation(self, estimate).tables()
+    @cached_property
+    def rao_shao(self) -> RaoShao:
+        return RaoShao(self.holding)
 
-    def may_reimpute_after(self, estimate: Estimate) -> bool:
-        """Whether a later estimate may need the replicates in which the steps were redone."""
-        estimates = self.job.spec.estimates
-        return any({"auto", "reimpute"} & set(later.variance) for later in estimates[estimates.index(estimate) + 1 :])
+    @cached_property
+    def inherited(self) -> dict[str, set[Field]]:
+        return inherited_values(self.dependencies, self.history)
+
+    def tables(self, estimate: Estimate) -> dict[str, Output]:
+        with naming_errors(estimate.name), self.ws.scratch(spares_shared=True) as kept:
+            outputs = _Estimation(self, estimate).tables()
+            kept += [output.relation for output in outputs.values()]
+        return outputs
+
+    def domains(self, estimate: Estimate) -> Domains:
+        scope, key = self.job.scope, tuple(estimate.by)
+        by = [scope.expr(text) for text in estimate.by]
+        if key not in self._domains:
+            records = self.records.reading(field for expr in by for field in expr.reads)
+            with self.ws.sharing():
+                self._domains[key] = self.ws.table("domains", "estimation/sample:domains", records=records, by=by)
+        return Domains(by, scope.expr(estimate.where) if estimate.where else None, self._domains[key])
+
+    def columns_needed(self, estimate: Estimate, statistic: Statistic) -> set[Field]:
+        domains = [self.job.scope.expr(text) for text in (*estimate.by, estimate.where) if text]
+        return statistic.columns_needed.union(*(expr.reads for expr in domains))
+
+    def redo_for(self, estimate: Estimate) -> Redo:
+        """What to run again in the replicates. Estimates that need one step share it, so that it is redone once."""
+        return next(redo for redo in self._redos if estimate.name in redo.estimates)
+
+    @cached_property
+    def _redos(self) -> list[Redo]:
+        redos: list[Redo] = []
+        for estimate in self.job.spec.estimates:
+            if {"auto", "reimpute"} & set(estimate.variance):
+                fields = self.columns_needed(estimate, statistic_of(estimate, self.job))
+                steps = self.dependencies.needed_for(fields)
+                joined = [redo for redo in redos if redo.steps & steps]
+                redos = [redo for redo in redos if not redo.steps & steps]
+                names = (*(name for redo in joined for name in redo.estimates), estimate.name)
+                steps, fields = steps.union(*(r.steps for r in joined)), fields.union(*(r.fields for r in joined))
+                redos.append(Redo(frozenset(steps), frozenset(fields), names))
+        return redos
 
     def by_copy(self, estimate: Estimate) -> Relation:
         """Each copy's own point estimates, with no variance: copy_id, domain, term, estimate, n and n_imputed."""
@@ -79,16 +117,19 @@ class _Estimation:
         self.statistic: Statistic = statistic_of(estimate, run.job)
         replicates = run.design.spec.replicates
         by_psu = not (run.reweights or (replicates and replicates.method == "supplied"))
-        domains, needs, fields = Domains.of(run.records, estimate), self.statistic.needs, self.statistic.fields
-        self.sample = Sample(estimate.name, run.records, run.design, domains, needs, fields, by_psu=by_psu)
+        records = run.records.reading(run.columns_needed(estimate, self.statistic))
+        needs, fields = self.statistic.needs, self.statistic.fields
+        self.sample = Sample(estimate.name, records, run.design, run.domains(estimate), needs, fields, by_psu=by_psu)
         self.statistic.prepare(self.sample)
-        self.choice = Choice(self.sample, self.statistic, run.history, lambda: run.redoing.scheme)
+        self.choice = Choice(
+            self.sample, self.statistic, run.history, run.dependencies, run.inherited, lambda: run.redoing.scheme
+        )
 
     def tables(self) -> dict[str, Output]:
         ws, statistic, domains = self.ws, self.statistic, self.sample.domains
         methods = list(dict.fromkeys(self.choice.best() if name == "auto" else name for name in self.estimate.variance))
         if methods != ["respondents"]:
-            warn_of_bias(self.estimate, self.sample, statistic, self.choice.filling)
+            warn_of_bias(self.estimate, self.sample, statistic, self.choice.filling, self.run.dependencies)
         options = {"job": self.job, "domains": domains, "terms": statistic.terms}
         order = [*([self.job.period.name] if self.job.period else []), *(expr.name for expr in domains.by)]
         results: dict[str, Relation] = {}
@@ -158,19 +199,19 @@ class _Estimation:
         if method == "reimpute":
             return self._reimputed(point, replication)
         if method == "adjusted":
-            warn_of_adjusted(self.sample, self.choice.filling, self.run.history)
-            moved = shifts(replication, self.sample, self.statistic, self.choice.filling)
-            return cast(Part, point.from_sums(replication.scheme_at(), moved))
+            warn_of_adjusted(self.sample, self.choice.filling, self.run.inherited)
+            adjustments = self.run.rao_shao.deltas(self.sample, self.statistic, self.choice.filling)
+            return cast(Part, point.from_sums(replication.scheme_at(), adjustments))
         return replication.with_fixed_values(point)
 
     def _reimputed(self, point: Point, replication: Replication) -> Part:
         if reason := self.choice.why_not_reimputed():
             raise SpecError(f"Estimate {self.estimate.name}: reimpute is not valid here: {reason}. Set one of those.")
         if random := [
-            name for name, step in validity.leading_to(self.job, self.choice.reads).items() if step.is_random
+            name for name, step in self.run.dependencies.leading_to(self.choice.reads).items() if step.is_random
         ]:
             self.sample.warn(
                 f"reimpute overstates the variance somewhat, since step {random[0]} draws anew in each replicate."
             )
-        keep = self.run.may_reimpute_after(self.estimate)
-        return replication.with_steps_redone(point, is_additive=self.statistic.is_additive, keep=keep)
+        redo = self.run.redo_for(self.estimate)
+        return replication.with_steps_redone(point, redo, is_additive=self.statistic.is_additive)

@@ -42,6 +42,10 @@ class Query(Statistic):
         self.fields = [field for field in source if field.name.lower() in named]
         self.reads_weight = WEIGHT in named and WEIGHT not in self._source
 
+    @property
+    def columns_needed(self) -> set[Field]:
+        return {*self._source.values(), *self._flagged.values()}
+
     def columns(self, weight: str, copy: str) -> dict[str, str]:
         """SQL for each column of `data`."""
         flags = {

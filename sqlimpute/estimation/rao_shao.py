@@ -1,92 +1,114 @@
-"""The adjusted variance: in each replicate, imputed values move with their step's expected value.
+"""The adjusted variance: in each replicate, an imputed value changes by as much as its expected value does.
 
 See Rao and Shao (1992), and Nixon et al. (1996), sections 3.3 and 3.4.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import cast
-
-from sqlglot import exp
 
 from sqlimpute.binding.affine import is_affine, slope
 from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.compiler.workspace import Relation
+from sqlimpute.estimation.proportion import Proportion
 from sqlimpute.estimation.replication import Replication
 from sqlimpute.estimation.sample import CELL, Sample
 from sqlimpute.estimation.statistic import Statistic
-from sqlimpute.estimation.totals import MAX_CATEGORIES, Proportion, RatioOfTotals
+from sqlimpute.estimation.totals import RatioOfTotals
 from sqlimpute.pipeline.history import Served, StepRecord
+from sqlimpute.pipeline.imputation import Imputation
 from sqlimpute.pipeline.method import Method
+from sqlimpute.pipeline.rao_shao import RaoShaoAdjustment, warn_of_classes_without_donors
 
 
 @dataclass(frozen=True)
-class _Moving:
-    """A value whose expectation moves, the cells that carry it, and its slope in the `top` and `bottom`."""
+class _Adjusted:
+    """A value's adjustment, the cells that carry it, and the value's slope in the statistic's `top` and `bottom`."""
 
-    served: Served
-    value: Expr
+    adjustment: RaoShaoAdjustment
+    cells: Relation
     fields: Sequence[Field]
     slopes: dict[str, str]
-    # Where each class is split by category: class_id x stride + term.
-    stride: int | None = None
 
 
-def shifts(
-    replication: Replication, sample: Sample, statistic: Statistic, history: Sequence[StepRecord]
-) -> list[Relation]:
-    """Deltas, as in Scheme.deltas, to the statistic's `top` and `bottom` in each cell."""
-    ws, found = sample.ws, []
-    for done in history:
-        step = cast(Method, done.step)
-        for served in done.served if step.moves else []:
-            for moving in _moving(sample, statistic, done, served):
-                if movement := step.rao_shao_adjustment(done, moving.served, moving.value, replication.scheme_at(done)):
-                    options = {"cells": served.cells, "fields": moving.fields, "slopes": moving.slopes}
-                    rows = {"rows": sample.rows, "terms": movement.terms}
-                    exposed = ws.table(
-                        "exposed", "estimation/rao_shao:exposed", stride=moving.stride, **rows, **options
-                    )
-                    deltas = replication.scheme_at().deltas(exposed, [*CELL, "term_id"], ["top", "bottom"])
-                    found.append(
-                        ws.view(
-                            "shifts", "estimation/rao_shao:shifts", exposed=exposed, deltas=deltas, moves=movement.moves
-                        )
-                    )
-    return found
+class RaoShao:
+    """The steps' adjustments in one set of replicates. Estimates of the same value share them."""
+
+    def __init__(self, replication: Replication) -> None:
+        self.ws, self._replication = replication.ws, replication
+        self._known: dict[tuple[str, int, str], RaoShaoAdjustment | None] = {}
+
+    def deltas(self, sample: Sample, statistic: Statistic, filling: Sequence[StepRecord]) -> list[Relation]:
+        """What the adjustments add to the statistic's `top` and `bottom` in each cell, as in Scheme.deltas."""
+        levels = [
+            (done, place)
+            for done in filling
+            if cast(Method, done.step).moves
+            for place, served in enumerate(done.served)
+            if not statistic.reads.isdisjoint(served.fields)
+        ]
+        if isinstance(statistic, Proportion):
+            shares = (self._of_shares(sample, statistic, done, done.served[place]) for done, place in levels)
+            return list(filter(None, shares))
+        assert isinstance(statistic, RatioOfTotals)
+        parts = [
+            _Adjusted(adjustment, done.served[place].cells, fields, slopes)
+            for done, place in levels
+            for value, fields, slopes in _adjusted_values(statistic, done, done.served[place])
+            if (adjustment := self._adjustment(done, place, value))
+        ]
+        return [self._of_totals(sample, parts)] if parts else []
+
+    def _adjustment(self, done: StepRecord, place: int, value: Expr) -> RaoShaoAdjustment | None:
+        key = (done.name, place, value.sql)
+        if key not in self._known:
+            step, scheme = cast(Method, done.step), self._replication.scheme_at(done)
+            with self.ws.sharing():
+                self._known[key] = step.rao_shao_adjustment(done, done.served[place], value, scheme)
+        return self._known[key]
+
+    def _of_totals(self, sample: Sample, parts: Sequence[_Adjusted]) -> Relation:
+        ws, sides = self.ws, [side for side in ("top", "bottom") if any(side in part.slopes for part in parts)]
+        rows = ws.table("imputed", "estimation/rao_shao:imputed", rows=sample.rows, parts=parts, sides=sides)
+        deltas = self._replication.scheme_at().deltas(rows, [*CELL, "term_id"], sides)
+        moves = ws.view("moves", "estimation/rao_shao:moves", parts=parts)
+        return ws.view("adjusted", "estimation/rao_shao:deltas", imputed=rows, deltas=deltas, moves=moves, sides=sides)
+
+    def _of_shares(self, sample: Sample, statistic: Proportion, done: StepRecord, served: Served) -> Relation | None:
+        """A donor counts in its own category only, so that donors x categories are never built."""
+        ws, step, job = self.ws, done.step, sample.records.job
+        ratio = step.expectation(job, "1") if isinstance(step, Imputation) else None
+        fields = [field for field in served.fields if field in statistic.value.fields]
+        if ratio is None or not fields:
+            return None
+        scheme, template = self._replication.scheme_at(done), "estimation/rao_shao_shares"
+        options = {"ratio": ratio, "value": statistic.value, "categories": statistic.categories}
+        donors = ws.view("donors", f"{template}:donors", donors=sample.design.attach(served.donors), **options)
+        donors = scheme.condensed(donors, ["class_id", "term"], ["top", "bottom"])
+        sums = ws.table("class_sums", f"{template}:sums", donors=donors)
+        deltas = scheme.deltas(donors, ["class_id", "term"], ["top", "bottom"])
+        classes = ws.table("class_weights", f"{template}:class_weights", sums=sums, deltas=deltas)
+        warn_of_classes_without_donors(ws, done.name, served.classes, classes)
+        options = {"rows": sample.rows, "served": served, "fields": fields, "ratio": ratio}
+        imputed = ws.table("imputed", f"{template}:imputed", **options)
+        own = self._replication.scheme_at().deltas(imputed, ["domain_id", "copy_id", "term_id"], ["top"])
+        factors = ws.table("factors", f"{template}:factors", classes=classes, imputed=imputed, deltas=own)
+        return ws.view("adjusted", f"{template}:deltas", factors=factors, sums=sums, donor_deltas=deltas)
 
 
 def is_linear(expr: Expr, fields: set[Field]) -> bool:
     return all(field.is_number for field in fields & set(expr.fields)) and is_affine(expr, {f.id for f in fields})
 
 
-def _moving(sample: Sample, statistic: Statistic, done: StepRecord, served: Served) -> Iterator[_Moving]:
-    if isinstance(statistic, Proportion):
-        if fields := [field for field in served.fields if field in statistic.value.fields]:
-            indicator = Expr(statistic.value.text, exp.column("in_category"), "INTEGER")
-            yield _Moving(_by_category(sample, statistic, served), indicator, fields, {"top": "1"}, MAX_CATEGORIES)
-        return
-    assert isinstance(statistic, RatioOfTotals)
+def _adjusted_values(
+    statistic: RatioOfTotals, done: StepRecord, served: Served
+) -> Iterator[tuple[Expr, list[Field], dict[str, str]]]:
+    """Each value whose expectation the statistic follows, the targets that it is made of, and its slopes."""
     sides = {side: expr for side, expr in (("top", statistic.top), ("bottom", statistic.bottom)) if expr}
     linear = {side: expr for side, expr in sides.items() if is_linear(expr, set(done.targets))}
     for field in served.fields:
         if slopes := {side: slope(expr, field.id) for side, expr in linear.items() if field in expr.fields}:
-            yield _Moving(served, sample.records.job.scope.expr(field.name), [field], slopes)
+            yield done.before.job.scope.expr(field.name), [field], slopes
     for side, expr in sides.items():
         if side not in linear and (fields := [field for field in served.fields if field in expr.fields]):
-            yield _Moving(served, expr, fields, {side: "1"})
-
-
-def _by_category(sample: Sample, statistic: Proportion, served: Served) -> Served:
-    def split(rows: Relation, columns: Sequence[str], value: Expr | None = None) -> Relation:
-        options = {"categories": statistic.categories, "stride": MAX_CATEGORIES, "value": value}
-        return sample.ws.view("by_category", "estimation/rao_shao:by_category", rows=rows, columns=columns, **options)
-
-    job = sample.records.job
-    columns = ["row_id", "copy_id", "weight", *["period_index"] * bool(job.period), *(f.id for f in served.columns)]
-    return replace(
-        served,
-        donors=split(served.donors, columns, statistic.value),
-        recipients=split(served.recipients, columns),
-        classes=split(served.classes, ["label"]),
-    )
+            yield expr, fields, {side: "1"}

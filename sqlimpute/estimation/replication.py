@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
+from sqlimpute.binding.fields import Field
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.estimation.statistic import Part, Point
 from sqlimpute.pipeline.history import StepRecord
@@ -36,12 +37,22 @@ class Reweighted(Scheme):
         return self._scheme.weights(start, copies)
 
 
+@dataclass(frozen=True)
+class Redo:
+    """Steps that are run again in each replicate, and the columns that some estimates then read."""
+
+    steps: frozenset[str]
+    fields: frozenset[Field]
+    # Their names. The last is the last to be estimated.
+    estimates: tuple[str, ...]
+
+
 class Replication:
     def __init__(self, scheme: Scheme, records: Records, history: Sequence[StepRecord]) -> None:
         self.ws, self.scheme, self.records, self.history = scheme.ws, scheme, records, history
         self._weighting = [place for place, done in enumerate(history) if cast(Method, done.step).reweights]
         self._factors: dict[int, list[Relation]] = {}
-        self._kept: list[tuple[Batch, Records]] = []
+        self._kept: dict[Redo, list[tuple[Batch, Records]]] = {}
 
     def scheme_at(self, step: StepRecord | None = None) -> Scheme:
         """The scheme for the weights that a step saw, or for the final ones. All of them have the same blocks."""
@@ -62,18 +73,22 @@ class Replication:
         ]
         return self._spread(point, estimates, is_additive=False)
 
-    def with_steps_redone(self, point: Point, *, is_additive: bool, keep: bool) -> Part:
-        """Unless the redone batches are to be kept for another estimate, each is dropped before the next is made."""
-        redone = self._kept or ((batch, self._redo(batch)) for batch in batches(self.scheme, self.records))
-        self._kept, estimates = [], []
-        for batch, state in redone:
-            options = {"rows": replace(point.sample, records=state).rows, "copies": batch.copies}
-            estimates.append(point.again(self.ws.view("redone", "estimation/replication:redone_rows", **options)))
-            if keep:
-                self._kept.append((batch, state))
-            else:
+    def with_steps_redone(self, point: Point, redo: Redo, *, is_additive: bool) -> Part:
+        """Unless a later estimate may need the redone batches, each is dropped before the next is made."""
+        if point.sample.name != redo.estimates[-1] and redo not in self._kept:
+            with self.ws.sharing():
+                self._kept[redo] = list(self._redone(redo))
+        estimates = []
+        for batch, state in self._kept.get(redo) or self._redone(redo):
+            rows = replace(point.sample, records=state.reading(point.sample.records.fields)).rows
+            rows = self.ws.view("redone", "estimation/replication:redone_rows", rows=rows, copies=batch.copies)
+            estimates.append(point.again(rows))
+            if point.sample.name == redo.estimates[-1]:
                 self.ws.drop(*state.patches.values(), *filter(None, [state.weights]))
         return self._spread(point, estimates, is_additive=is_additive)
+
+    def _redone(self, redo: Redo) -> Iterator[tuple[Batch, Records]]:
+        return ((batch, self._redo(batch, redo)) for batch in batches(self.scheme, self.records))
 
     def _spread(self, point: Point, estimates: Sequence[Relation], *, is_additive: bool) -> Part:
         options = {"estimates": self.ws.union("again", estimates), "replicates": self.scheme.replicates}
@@ -85,25 +100,29 @@ class Replication:
         """For each batch: row_id, copy_id, replicate and `factor`, once the steps before this place are done."""
         end = max((earlier + 1 for earlier in self._weighting if earlier < place), default=0)
         if end not in self._factors:
-            full = self.history[end - 1].after if end else replace(self.records, weights=None)
-            self._factors[end] = []
-            for batch in batches(self.scheme, self.records):
-                with self.ws.scratch() as kept, self._in_replicates():
-                    weights = batch.reweighted(self.history[:end]).weights
-                    kept += filter(None, [weights])
-                self._drop_start(batch, weights)
-                options = {"weights": weights, "copies": batch.copies, "full": full.own}
-                self._factors[end].append(self.ws.view("factors", "estimation/replication:factors", **options))
+            with self.ws.sharing():
+                self._factors[end] = [self._factors_in(batch, end) for batch in batches(self.scheme, self.records)]
         return self._factors[end]
 
-    def _redo(self, batch: Batch) -> Records:
+    def _factors_in(self, batch: Batch, end: int) -> Relation:
+        full = self.history[end - 1].after if end else replace(self.records, weights=None)
+        with self.ws.scratch() as kept, self._in_replicates():
+            weights = batch.reweighted(self.history[:end])
+            kept += filter(None, [weights])
+        self._drop_start(batch, weights)
+        options = {"weights": weights, "copies": batch.copies, "full": full.reading([]).own}
+        return self.ws.view("factors", "estimation/replication:factors", **options)
+
+    def _redo(self, batch: Batch, redo: Redo) -> Records:
         """The batch's final state, of which only the patches and the weights stay stored."""
         with self.ws.scratch() as kept:
             with self._in_replicates():
-                history = run_steps(batch.records)
-            state = self._with_gaps_filled(history[-1].after if history else batch.records, batch)
+                history = run_steps(batch.records, only=redo.steps)
+            state = history[-1].after if history else batch.records
+            state = self._with_gaps_filled(state.reading(redo.fields), batch)
             stored = {cells: self.ws.stored(cells) for cells in state.patched}
-            state = replace(state, patches={field: stored[cells] for field, cells in state.patches.items()})
+            patches = {field: stored[cells] for cells, fields in state.patched.items() for field in fields}
+            state = replace(state, patches=patches)
             kept += [*stored.values(), *filter(None, [state.weights])]
         self._drop_start(batch, state.weights)
         return state
@@ -111,10 +130,10 @@ class Replication:
     def _with_gaps_filled(self, state: Records, batch: Batch) -> Records:
         """A cell that a replicate cannot fill keeps its full-sample value."""
         ws = self.ws
-        fields = [field for field in self.records.job.scope.targets if field in self.records.patches]
+        fields = [field for field in state.fields if field in self.records.patches]
         if not fields:
             return state
-        options = {"redone": state.current, "copies": batch.copies, "full": self.records.own}
+        options = {"redone": state.current, "copies": batch.copies, "full": self.records.reading(fields).own}
         cells = ws.table("kept", "estimation/replication:left_over", fields=fields, filled=FILLED, **options)
         if ws.live and not ws.count(cells):
             return state

@@ -9,7 +9,6 @@ from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.records.state import FILLED, Records
 from sqlimpute.replicates.design import SampleDesign
-from sqlimpute.spec.estimate import Estimate
 
 # The columns that name one estimated number. `term` numbers a category or a coefficient from 0, and is otherwise 0.
 CELL = ("domain_id", "copy_id", "term")
@@ -21,13 +20,6 @@ class Domains:
     where: Expr | None
     # domain_id, label, by_1, by_2..., and period_index and period_value in a panel. Every copy has the same domains.
     table: Relation
-
-    @classmethod
-    def of(cls, records: Records, estimate: Estimate) -> "Domains":
-        scope = records.job.scope
-        by = [scope.expr(text) for text in estimate.by]
-        table = records.ws.table("domains", "estimation/sample:domains", records=records, by=by)
-        return cls(by, scope.expr(estimate.where) if estimate.where else None, table)
 
     @property
     def reads(self) -> set[Field]:

@@ -89,6 +89,11 @@ class Statistic(ABC):
         """Every column that it depends on, in any period."""
         return set(self.fields).union(*(expr.reads for expr in self.needs))
 
+    @property
+    def columns_needed(self) -> set[Field]:
+        """The columns that its records must have."""
+        return self.reads
+
     def prepare(self, sample: Sample) -> None:  # noqa: B027
         """Settles the terms on the whole sample, so that every variance method, copy and replicate has the same."""
 

@@ -1,14 +1,13 @@
 """Warnings against the known mistakes in analysing imputed data (Kalton and Kasprzyk 1986, section 3)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import cast
 
 from sqlimpute.binding.fields import Field
-from sqlimpute.binding.job import Job
 from sqlimpute.compiler.workspace import Check
+from sqlimpute.estimation.dependencies import Dependencies
 from sqlimpute.estimation.sample import Sample
 from sqlimpute.estimation.statistic import Statistic
-from sqlimpute.estimation.validity import inputs_of
 from sqlimpute.pipeline.bases import Imputes
 from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.pipeline.method import Method
@@ -24,7 +23,9 @@ def is_prorating(done: StepRecord) -> bool:
     return any(change.status == "adjusted" for change in done.changes)
 
 
-def warn_of_bias(estimate: Estimate, sample: Sample, statistic: Statistic, filling: Sequence[StepRecord]) -> None:
+def warn_of_bias(
+    estimate: Estimate, sample: Sample, statistic: Statistic, filling: Sequence[StepRecord], dependencies: Dependencies
+) -> None:
     job, formula = sample.records.job, estimate.formula
     outcome = job.scope.expr(formula.outcome).reads if formula else statistic.reads
     # A domain that is picked by the record's own key, or by what is estimated, is no relationship to preserve.
@@ -36,7 +37,7 @@ def warn_of_bias(estimate: Estimate, sample: Sample, statistic: Statistic, filli
             continue
         writes_means = not (step.is_random or has_donors(done) or job.has_copies)
         is_joint = has_donors(done) or all(len(served.fields) > 1 for served in done.served)
-        ignored = related - inputs_of(job, step) - (set(done.targets) if is_joint else set())
+        ignored = related - dependencies.inputs[done.name] - (set(done.targets) if is_joint else set())
         if ignored and filled & outcome:
             sample.warn(
                 f"step {done.name} imputed {_named(filled & outcome)} without regard to {_named(ignored)}, so "
@@ -50,9 +51,9 @@ def warn_of_bias(estimate: Estimate, sample: Sample, statistic: Statistic, filli
             )
 
 
-def warn_of_adjusted(sample: Sample, filling: Sequence[StepRecord], history: Sequence[StepRecord]) -> None:
+def warn_of_adjusted(sample: Sample, filling: Sequence[StepRecord], inherited: Mapping[str, set[Field]]) -> None:
     """Says what the adjusted variance leaves out."""
-    ws, job, domains = sample.ws, sample.records.job, sample.domains
+    ws, domains = sample.ws, sample.domains
     for expr in (*domains.by, domains.where):
         if expr and any(field.is_target for field in expr.reads):
             sample.warn(
@@ -60,7 +61,6 @@ def warn_of_adjusted(sample: Sample, filling: Sequence[StepRecord], history: Seq
             )
     for done in filter(is_prorating, filling):
         sample.warn(f"the adjusted variance moves imputed values as they were before step {done.name} scaled them.")
-    inherited = inherited_values(job, history)
     for done in filling:
         if fields := inherited[done.name]:
             sample.warn(
@@ -74,13 +74,13 @@ def warn_of_adjusted(sample: Sample, filling: Sequence[StepRecord], history: Seq
         ws.warn_of(Check(large_fractions, problem, "Leave out design.fpc for a variance that errs on the large side."))
 
 
-def inherited_values(job: Job, history: Sequence[StepRecord]) -> dict[str, set[Field]]:
+def inherited_values(dependencies: Dependencies, history: Sequence[StepRecord]) -> dict[str, set[Field]]:
     """For each step, the columns that it reads after an earlier step gave them values that move with the weights."""
     moving: set[Field] = set()
     found = {}
     for done in history:
         step = cast(Method, done.step)
-        reads = inputs_of(job, step)
+        reads = set(dependencies.inputs[done.name])
         if isinstance(step, Imputes) and step.use_imputed:
             reads |= set(done.targets)
         found[done.name] = moving & reads
@@ -95,7 +95,11 @@ def _warn_of_clamping(sample: Sample, done: StepRecord) -> None:
     for change in done.changes if is_clamped else []:
         for field in (field for field in change.fields if field.min or field.max):
             rows = sample.ws.view(
-                "clamped", "estimation/results:clamped", cells=change.cells, records=done.after, field=field
+                "clamped",
+                "estimation/results:clamped",
+                cells=change.cells,
+                records=done.after.reading([field]),
+                field=field,
             )
             problem = f"The adjusted variance moves values of '{field.name}' that step {done.name} held at a bound"
             sample.ws.warn_of(Check(rows, problem, "reimpute applies the bounds again in each replicate."))

@@ -9,7 +9,7 @@ from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.dialect import Dialect
 from sqlimpute.edits.conditions import edit_condition
 from sqlimpute.errors import DataError, SourceError, SpecError
-from sqlimpute.estimation.checks import check_estimate
+from sqlimpute.estimation.checks import check_estimates
 from sqlimpute.execution.name_checks import check_names
 from sqlimpute.files.empty import meant_as_text
 from sqlimpute.pipeline.method import Method
@@ -45,10 +45,7 @@ def bind(document: Document, inputs: Inputs, dialect: Dialect) -> Job:
     if findings.under("steps").is_clean and findings.under("design").is_clean:
         _check_design(job, findings)
         bind_replicates(job, findings)
-        for position, estimate in enumerate(spec.estimates):
-            if (found := findings.under("estimates", position)).is_clean:
-                with found.at():
-                    check_estimate(job, estimate, found)
+        check_estimates(job, findings)
     check_names(job, findings)
     if document.problems or findings.problems:
         raise document.refusal(findings.problems)

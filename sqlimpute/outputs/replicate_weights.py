@@ -28,13 +28,13 @@ def replicate_tables(scheme: Scheme, records: Records, history: Sequence[StepRec
     for batch in batches(scheme, records):
         numbers = [number for number in batch.numbers or () if number <= count]
         with ws.scratch() as kept:
-            options = {"weights": batch.reweighted(history).weights, "copies": batch.copies, "numbers": numbers}
+            options = {"weights": batch.reweighted(history), "copies": batch.copies, "numbers": numbers}
             columns = ws.table("columns", "outputs/replicate_weights:columns", **options)
             kept.append(columns)
         parts.append((columns, numbers))
         ws.drop(str(batch.records.weights))
     weights = ws.table(
-        "replicate_weights", "outputs/replicate_weights:weights", records=records.own, parts=parts, job=job
+        "replicate_weights", "outputs/replicate_weights:weights", records=records.reading([]).own, parts=parts, job=job
     )
     scales = ws.table("replicate_scales", "outputs/replicate_weights:scales", replicates=scheme.replicates)
     return {

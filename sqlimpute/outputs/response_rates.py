@@ -12,15 +12,17 @@ def response_rates_table(records: Records, spec: ResponseRates) -> Output:
     ws, job, scope = records.ws, records.job, records.job.scope
     by = [expr for expr in dict.fromkeys(map(scope.expr, spec.by)) if not job.period or expr.field is not job.period]
     characteristics = list(dict.fromkeys(map(scope.expr, spec.characteristics)))
+    items = list(dict.fromkeys(map(scope.field, spec.items)))
     options = {
         "job": job,
         "by": by,
-        "items": list(dict.fromkeys(map(scope.field, spec.items))),
+        "items": items,
         "characteristics": characteristics,
         "item_refusal": list(map(code_label, spec.item_refusal)),
     }
     codes = {outcome: list(map(code_label, getattr(spec, outcome))) for outcome in OUTCOMES}
     status = scope.expr(spec.status)
+    records = records.reading(set(items).union(*(expr.reads for expr in (status, *by, *characteristics))))
     units = ws.view(
         "units", "outputs/response_rates:units", records=records, status=status, codes=codes, filled=FILLED, **options
     )

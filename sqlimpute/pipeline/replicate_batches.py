@@ -36,8 +36,8 @@ class Batch:
             patches |= dict.fromkeys(fields, state.ws.view("patch", "pipeline/replicate_batches:patch", **options))
         return replace(self.records, patches=patches, selection=state.selection)
 
-    def reweighted(self, history: Sequence[StepRecord]) -> Records:
-        """The final state when only the weighting steps are redone, and cells keep their full-sample values."""
+    def reweighted(self, history: Sequence[StepRecord]) -> Relation | None:
+        """The final weights when only the weighting steps are redone, and cells keep their full-sample values."""
         weights = self.records.weights
         for done in history:
             step = cast(Method, done.step)
@@ -48,7 +48,7 @@ class Batch:
                 if weights and weights != self.records.weights:
                     run.ws.drop(weights)
                 weights = run.records.weights
-        return replace(self.holding(history[-1].after), weights=weights) if history else self.records
+        return weights
 
 
 def batches(scheme: Scheme, records: Records) -> Iterator[Batch]:
@@ -58,10 +58,11 @@ def batches(scheme: Scheme, records: Records) -> Iterator[Batch]:
     """
     ws = scheme.ws
     start = Records.start(ws, records.job, records.staged)
-    for numbers in _ranges(scheme, start):
+    placed = start.reading([])
+    for numbers in _ranges(scheme, placed):
         options = {"replicates": scheme.replicates, "originals": start.staged.copies, "numbers": numbers}
         copies = ws.table("replicate_copies", "pipeline/replicate_batches:copies", **options)
-        yield Batch(replace(start, copies=copies, weights=ws.stored(scheme.weights(start, copies))), copies, numbers)
+        yield Batch(replace(start, copies=copies, weights=ws.stored(scheme.weights(placed, copies))), copies, numbers)
 
 
 def is_replicated(records: Records) -> bool:

@@ -6,6 +6,7 @@ from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.replicates.design import SampleDesign
 from sqlimpute.replicates.hadamard import Recipe, recipe_for
 from sqlimpute.replicates.scheme import PsuScheme
+from sqlimpute.replicates.sharing import shared
 
 # A script cannot count the strata, so it carries a recipe for each number up to this.
 _STRATA_IN_SCRIPT = 500
@@ -21,6 +22,7 @@ class BalancedHalves(PsuScheme):
         return not self.fay
 
     @cached_property
+    @shared
     def replicates(self) -> Relation:
         ws, design = self.ws, self.design
         design.require_pairs("BRR")

@@ -1,24 +1,34 @@
 """The design's strata and PSUs. In a panel, each period has its own."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
+from sqlimpute.binding.fields import Expr
 from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.records.state import Records
+from sqlimpute.replicates.sharing import shared
 
 
 class SampleDesign:
     """stratum_id and psu_id are the least row_id within, so they are the same on every engine."""
 
     def __init__(self, records: Records) -> None:
-        self.ws, self.job, self.base = records.ws, records.job, records.staged.base
+        self.ws, self.job, self._records = records.ws, records.job, records
         self.source = records.staged.source
         self.spec, scope = self.job.spec.design, self.job.scope
         self.stratum_exprs = [scope.expr(text) for text in self.spec.strata]
         self.psu_exprs = [scope.expr(text) for text in self.spec.psu]
         self.fpc = None if self.spec.fpc is None else scope.expr(self.spec.fpc)
+        self.base = self.base_with([self.fpc] if self.fpc else [])
+
+    def base_with(self, exprs: Sequence[Expr]) -> Relation:
+        """The staged records, with the design's columns and those that these expressions read."""
+        fields = self._records.reading(field for expr in exprs for field in expr.reads).fields
+        return self._records.staged.reading(fields)
 
     @cached_property
+    @shared
     def strata(self) -> Relation:
         """stratum_id, period_index, label, psus (n), population (N or NULL) and unsampled (1 - n/N)."""
         strata = self.ws.table("strata", "replicates/design:strata", design=self)
@@ -26,18 +36,21 @@ class SampleDesign:
         return strata
 
     @cached_property
+    @shared
     def psus(self) -> Relation:
         """psu_id and stratum_id."""
         psus = self.ws.view("psus", "replicates/design:psus", design=self)
         return self.ws.stored(psus) if self.psu_exprs else psus
 
     @cached_property
+    @shared
     def clusters(self) -> Relation:
         """One row per PSU, with the design's values."""
         clusters = self.ws.view("clusters", "replicates/design:clusters", design=self)
         return self.ws.stored(clusters) if self.psu_exprs else clusters
 
     @cached_property
+    @shared
     def places(self) -> Relation:
         """One row per PSU that has a fellow: psu_id, stratum_id, psus, unsampled, `slot` and `place`.
 

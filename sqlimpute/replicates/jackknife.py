@@ -6,6 +6,7 @@ from functools import cached_property
 from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.replicates.scheme import PsuScheme
+from sqlimpute.replicates.sharing import shared
 
 
 class Jackknife(PsuScheme):
@@ -19,6 +20,7 @@ class Jackknife(PsuScheme):
         return self.ws.table("deltas", "replicates/jackknife:deltas", sums=sums, blocks=self.blocks, **options)
 
     @cached_property
+    @shared
     def replicates(self) -> Relation:
         dropped = self.ws.view("dropped", "replicates/jackknife:dropped", psus=self.design.psus, blocks=self.blocks)
         return self.ws.stored(cumulative_sums(self.ws, dropped, order=["stratum_id", "psu_id"], number="replicate"))

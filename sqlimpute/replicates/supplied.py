@@ -95,6 +95,7 @@ class Supplied(Scheme):
             sums = self.ws.table("sums", "replicates/supplied:sums", **inputs, **options)
             inputs = {"sums": sums, "replicates": replicates}
             parts.append(self.ws.table("deltas", "replicates/supplied:deltas", **inputs, **options))
+            self.ws.drop(sums)
         return self.ws.union("deltas", parts)
 
     def weights(self, start: Records, copies: Relation) -> Relation:
@@ -108,7 +109,8 @@ class Supplied(Scheme):
         if fields := _plain_fields(job, self.names):
             return self.ws.view("given", "replicates/supplied:as_given", design=self.design, fields=fields)
         columns = [job.scope.number(name) for name in self.names]
-        return self.ws.view("given", "replicates/supplied:given", design=self.design, columns=columns)
+        base = self.design.base_with(columns)
+        return self.ws.view("given", "replicates/supplied:given", design=self.design, base=base, columns=columns)
 
     def _check(self) -> None:
         options = {"given": self._given, "job": self.design.job, "names": self.names}

@@ -1,0 +1,82 @@
+"""Proportions. A record is summed in its own category only, so that records x categories are never built."""
+
+from collections.abc import Sequence
+
+from sqlimpute.binding.fields import Expr
+from sqlimpute.compiler.workspace import Check, Relation
+from sqlimpute.estimation.sample import Sample
+from sqlimpute.estimation.statistic import Part, Statistic, Terms
+from sqlimpute.estimation.totals import Totals
+from sqlimpute.replicates.scheme import Scheme
+
+MAX_CATEGORIES = 1000
+# Cells times replicates in one statement. A cluster pays for each statement, more than for each row.
+_DELTAS_AT_ONCE = 500_000
+_DELTAS_AT_ONCE_ON_A_CLUSTER = 200_000_000
+
+
+class Proportion(Statistic):
+    """Each category's share of the weight. One that a domain or a copy lacks has the share 0 there."""
+
+    categories: Relation
+
+    def __init__(self, value: Expr) -> None:
+        super().__init__([value])
+        self.value = value
+
+    def prepare(self, sample: Sample) -> None:
+        ws, value = sample.ws, self.value
+        self.categories = ws.table("categories", "estimation/proportion:categories", rows=sample.rows, value=value)
+        too_many = ws.view("too_many", "replicates/checks:too_many", rows=self.categories, limit=MAX_CATEGORIES)
+        problem = f"Estimate {sample.name}: a proportion takes {MAX_CATEGORIES:,} categories, but `{value.name}` has"
+        ws.require(Check(too_many, problem, "Group its values, or estimate a mean or a quantile."))
+        self.terms = Terms("category", self.categories, value.kind, value.field)
+
+    def point(self, sample: Sample) -> Totals:
+        return _Shares(sample, self.value, self.categories)
+
+
+class _Shares(Totals):
+    def __init__(self, sample: Sample, value: Expr, categories: Relation) -> None:
+        def sides(rows: Relation, copy: str) -> Relation:
+            return sample.ws.view("sides", "estimation/proportion:sides", rows=rows, value=value, categories=categories)
+
+        self._categories = categories
+        super().__init__(sample, sides, is_ratio=True)
+
+    def linearised(self) -> Part:
+        options = {"sums": self._sums, "cells": self.cells, "strata": self.sample.design.strata}
+        return self.ws.view("linearised", "estimation/proportion:linearised", **options)
+
+    def from_sums(self, scheme: Scheme, adjustments: Sequence[Relation] = ()) -> Part:
+        ws, own = self.ws, self._deltas_of(scheme, ["top"])
+        weights = ws.view("weight_deltas", "estimation/proportion:weight_deltas", deltas=own)
+        every = ws.view(
+            "deltas", "estimation/proportion:deltas", deltas=own, weights=weights, categories=self._categories
+        )
+        batches, parts = self._batches(weights), []
+        for terms in batches:
+            deltas = ws.table("deltas", "estimation/replication:merged", parts=[every, *adjustments], terms=terms)
+            part = self._squares(scheme, deltas)
+            if len(batches) > 1:
+                part = ws.table("variances", "estimation/proportion:variances", part=part)
+                ws.drop(deltas)
+            parts.append(part)
+        return ws.union("squares", parts)
+
+    def again(self, rows: Relation) -> Relation:
+        sums = self.ws.table("sums", "estimation/proportion:replicate_sums", sides=self._sides(rows, "original_id"))
+        return self.ws.view("again", "estimation/proportion:again", sums=sums, categories=self._categories)
+
+    def _by(self, keys: list[str]) -> Relation:
+        options = {"sums": self._sums, "categories": self._categories, "keys": keys}
+        return self.ws.view("all_categories", "estimation/proportion:all_categories", **options)
+
+    def _batches(self, weights: Relation) -> Sequence[range | None]:
+        """The terms, so many at a time that their deltas fit in memory. None stands for all."""
+        if not self.ws.live:
+            return [None]
+        ((rows, count),) = self.ws.fetch("estimation/proportion:size", weights=weights, categories=self._categories)
+        most = _DELTAS_AT_ONCE_ON_A_CLUSTER if self.ws.dialect.distributed else _DELTAS_AT_ONCE
+        size = max(most // max(rows, 1), 1)
+        return [range(first, first + size) for first in range(0, count, size)] if count > size else [None]
