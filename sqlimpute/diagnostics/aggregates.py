@@ -18,7 +18,8 @@ def distributions_table(records: Records, fields: Sequence[Field]) -> Output:
     """The weighted share of reported, and of imputed, values in each bin or category of each field."""
     ws, parts = records.ws, []
     for field in fields:
-        cells = ws.view("cells", "diagnostics/aggregates:cells", records=records.current, field=field, filled=FILLED)
+        own = records.reading([field]).current
+        cells = ws.view("cells", "diagnostics/aggregates:cells", records=own, field=field, filled=FILLED)
         parts.append(
             ws.view("shares", "diagnostics/aggregates:shares", binned=_binned(records, cells, field), field=field)
         )

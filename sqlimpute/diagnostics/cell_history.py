@@ -2,22 +2,16 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.binding.job import Job
-from sqlimpute.compiler.templates import identifier, render
-from sqlimpute.methods.panel.base import Carries, OverPeriods
+from sqlimpute.compiler.templates import render
 from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.pipeline.imputation import Imputation
 from sqlimpute.pipeline.method import Method
 from sqlimpute.records.state import EXTRAS, Records
-from sqlimpute.spec.base import references
 
-# Options that choose records, where the others give a step its inputs.
-_SELECTORS = ("by", "collapse", "where", "donors", "order", "transform_by", "pair")
-# Methods whose targets predict each other.
-_JOINT_MODELS = ("chained", "multivariate_normal")
 _SHOWN_TERMS = 30
 
 # variable, step, event, explanation
@@ -34,14 +28,8 @@ def _shown(text: str | None, kind: str) -> str:
 
 def shown_inputs(job: Job, step: Method) -> list[Expr]:
     """What the step reads of a record, to give it a value."""
-    unread = _SELECTORS if step.method in _JOINT_MODELS else (*_SELECTORS, "impute")
-    texts: list[str] = [text for place, text in references(step) if place[0] not in unread]
-    if isinstance(step, Carries):
-        shift = "previous" if step.direction == "forward" else "next"
-        carried = [field.name for field in step.targets(job)] + [text for text in texts if job.scope.find(text)]
-        names = [name if name.isidentifier() and name.isascii() else identifier(name) for name in carried]
-        texts += [f"{shift}({name}{f', {step.lag}' * (step.lag > 1)})" for name in names]
-    return [expr for expr in dict.fromkeys(map(job.scope.expr, texts)) if not expr.is_constant]
+    exprs = dict.fromkeys(map(job.scope.expr, step.explained_inputs(job)))
+    return [expr for expr in exprs if not expr.is_constant]
 
 
 @dataclass
@@ -63,10 +51,17 @@ class Story:
         # The record before each step, and after the last.
         self.states: list[dict[Expr, str | None]] = []
         self.weights: list[float] = []
-        for records in (self.start, *(done.after for done in self.history)):
-            ((*values, weight),) = self._fetch("values", records=records.current, exprs=exprs)
-            self.states.append(dict(zip(exprs, values, strict=True)))
-            self.weights.append(weight)
+        self._add_state(self.start, exprs)
+        for done in self.history:
+            written = {field for change in done.changes for field in change.fields}
+            self._add_state(done.after, [expr for expr in exprs if not written.isdisjoint(expr.reads)])
+
+    def _add_state(self, records: Records, changed: Sequence[Expr]) -> None:
+        """Reads the weight and the expressions that may have changed. The others keep their values."""
+        narrowed = records.reading(field for expr in changed for field in expr.reads)
+        ((*values, weight),) = self._fetch("values", records=narrowed.current, exprs=changed)
+        self.states.append((self.states[-1] if self.states else {}) | dict(zip(changed, values, strict=True)))
+        self.weights.append(weight)
 
     def rows(self) -> list[tuple[Any, ...]]:
         final = {field.name: self.states[-1][expr] for field, expr in self.cells.items()}
@@ -142,8 +137,8 @@ class Story:
         sentences = [f"{step} imputed {new}{source}{why}."]
         label, about_classes = self._classes(done, field, level)
         sentences += about_classes
-        if level is None and getattr(done.step, "default", None) is not None:
-            sentences.append(f"No class gave a value, so the default, {getattr(done.step, 'default', '')}, applied.")
+        if level is None and (default := _method(done).explained_default()) is not None:
+            sentences.append(f"No class gave a value, so the default, {default}, applied.")
         sentences += self._fitted(done, field, label) if level is not None or not done.served else []
         inputs = [expr for expr in self.inputs[done.name] if expr.field is not field]
         if inputs:
@@ -158,12 +153,13 @@ class Story:
         step, sentences = done.step, []
         if not isinstance(step, Imputation) or not step.uses_donors or level is None:
             return "all", []
-        options = {"records": done.before.current, "job": self.job}
-        if isinstance(step, OverPeriods) or not done.served:
-            lag = getattr(step, "lag", 1) if step.method == "previous_mean" else 0
-            period = None if lag else self.job.period
-            by = step.levels(self.job)[level]
-            ((label,),) = self._fetch("label", records=done.before.current, by=by, period=period)
+        levels = step.levels(self.job)
+        records = done.before.reading(read for by in levels for expr in by for read in expr.reads).current
+        if step.fills_levels_at_once or not done.served:
+            lag = step.class_lag
+            ((label,),) = self._fetch(
+                "label", records=records, by=levels[level], period=None if lag else self.job.period
+            )
             earlier = f", {lag} period{'s' * (lag > 1)} earlier" if lag else ""
             return label, [f"{'Finer classes gave no value. ' * bool(level)}It used {_class(label)}{earlier}."]
         label = "all"
@@ -172,8 +168,8 @@ class Story:
                 for label, donors in self._fetch("served", served=served):
                     sentences.append(f"It used {_class(label)}, which has {_donors(donors)}.")
                 continue
-            by = step.levels(self.job)[served.level]
-            for tried, donors in self._fetch("tried", classes=served.classes, by=by, **options):
+            options = {"records": records, "by": levels[served.level], "job": self.job}
+            for tried, donors in self._fetch("tried", classes=served.classes, **options):
                 lack = f"min_donors is {step.min_donors}" if donors < step.min_donors else "gave no value"
                 sentences.append(f"The class {tried} was tried first, but it has {_donors(donors)} and {lack}.")
         return label, list(dict.fromkeys(sentences))
@@ -191,9 +187,7 @@ class Story:
     def _finishing(self, done: StepRecord, field: Field) -> list[str]:
         """What lies between the method's value and the one written."""
         rules = {
-            "scale_by": getattr(done.step, "scale_by", None),
-            "residual": getattr(done.step, "residual", None),
-            "adjust": getattr(done.step, "adjust", None),
+            **_method(done).explained_options(),
             "min": field.rules.min,
             "max": field.rules.max,
             "round": field.rules.round,
@@ -214,6 +208,10 @@ class Story:
             elif came == "false":
                 outcome = "now passes it" if left else "now lacks a value that it needs"
                 yield None, None, "failed_edit", f"The record came failing the edit {name}, and {outcome}."
+
+
+def _method(done: StepRecord) -> Method:
+    return cast(Method, done.step)
 
 
 def _donors(count: int) -> str:

@@ -11,6 +11,7 @@ from sqlimpute.binding.fields import Field
 from sqlimpute.compiler.templates import identifier, render
 from sqlimpute.diagnostics.ranking import ENOUGH_DONORS, Candidate, Merit
 from sqlimpute.diagnostics.summaries import Summary
+from sqlimpute.methods.defaults import DRAFT_METHOD
 
 _MOST_CLASS_VARIABLES = 3
 LEAST_R2 = 0.01
@@ -99,7 +100,7 @@ class Draft:
                 name = _yaml(merit.candidate.field.name)
                 yield f"  #   {name}: {merit.r2 or 0:.3f} and {merit.response_r2 or 0:.3f}{thin}"
             by = [class_expression(merit.candidate) for merit in chosen(target, merits)]
-            yield "  - method: hot_deck"
+            yield f"  - method: {DRAFT_METHOD}"
             yield f"    impute: {_yaml(target.field.name)}"
             if by:
                 yield f"    by: {_yaml(by)}"

@@ -17,6 +17,7 @@ from sqlimpute.execution.execute import Execution, execute
 from sqlimpute.execution.session import open_session
 from sqlimpute.outputs.result import Result
 from sqlimpute.outputs.tables import Output
+from sqlimpute.pipeline.runner import steps_of
 from sqlimpute.records.state import Records
 from sqlimpute.spec.loading import SpecLike
 from sqlimpute.version import __version__
@@ -86,13 +87,13 @@ def _tables(execution: Execution) -> dict[str, Output]:
     records, ws, job = execution.records, execution.records.ws, execution.records.job
     outputs = {name: execution.outputs[name] for name in _AGGREGATES if name in execution.outputs}
     if targets := job.scope.targets:
-        outputs["patterns"] = patterns_table(ws, Records(ws, job, records.staged).current, targets)
+        outputs["patterns"] = patterns_table(ws, Records(ws, job, records.staged).reading(targets).current, targets)
         imputed = {name for (name,) in ws.fetch("diagnostics/aggregates:imputed", summary=outputs["summary"].relation)}
         if fields := [field for field in targets if field.name in imputed and field.kind != "other"]:
             outputs["distributions"] = distributions_table(records, fields)
     if donor_use := donor_use_table(records, execution.history):
         outputs["donor_use"] = donor_use
-    steps = [done.name for done in execution.history if done.step.method == "outliers"]
+    steps = [name for name, step in steps_of(job).items() if step.lists_bounds]
     if steps and "models" in execution.outputs:
         models = execution.outputs["models"]
         bounds = ws.table("bounds", "diagnostics/aggregates:bounds", models=models.relation, steps=steps)

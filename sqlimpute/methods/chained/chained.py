@@ -13,6 +13,8 @@ class Chained(ChainOptions):
     extra_tables: ClassVar[dict[str, tuple[str, ...]]] = {
         "convergence": ("step", "variable", "category", "iteration", "imputation")
     }
+    # Its targets predict each other.
+    selecting_options: ClassVar[frozenset[str]] = ChainOptions.selecting_options - {"impute"}
 
     method: Literal["chained"] = "chained"
 

@@ -30,6 +30,9 @@ class MatchedSubstitutes(Predicts):
     residual: Literal["random", "normal"] = "random"
     substitutes: Source | None = None
 
+    def explained_options(self) -> dict[str, object]:
+        return {"residual": self.residual, **super().explained_options()}
+
     @property
     def is_random(self) -> bool:
         return True

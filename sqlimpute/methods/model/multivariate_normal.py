@@ -13,11 +13,16 @@ class MultivariateNormal(Predicts):
     """Writes the mean of the missing targets given those that the record has, plus a residual."""
 
     no_value: ClassVar[str] = "its class has too few values of this target, or no complete record to give a residual"
+    # Its targets predict each other.
+    selecting_options: ClassVar[frozenset[str]] = Predicts.selecting_options - {"impute"}
 
     method: Literal["multivariate_normal"] = "multivariate_normal"
     # The default is none for one copy, and normal for several.
     residual: Literal["none", "random", "normal"] | None = None
     covariance: Literal["unstructured", "toeplitz", "ar1"] = "unstructured"
+
+    def explained_options(self) -> dict[str, object]:
+        return {"residual": self.residual, **super().explained_options()}
 
     @property
     def is_random(self) -> bool:

@@ -28,6 +28,9 @@ class Regression(Predicts):
     auxiliary: Number | None = None
     power: float = 1.0
 
+    def explained_options(self) -> dict[str, object]:
+        return {"residual": self.residual, **super().explained_options()}
+
     @property
     def is_random(self) -> bool:
         return self.residual != "none"
