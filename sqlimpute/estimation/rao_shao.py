@@ -81,19 +81,23 @@ class RaoShao:
         fields = [field for field in served.fields if field in statistic.value.fields]
         if ratio is None or not fields:
             return None
-        scheme, template = self._replication.scheme_at(done), "estimation/rao_shao_shares"
+        scheme = self._replication.scheme_at(done)
         options = {"ratio": ratio, "value": statistic.value, "categories": statistic.categories}
-        donors = ws.view("donors", f"{template}:donors", donors=sample.design.attach(served.donors), **options)
+        donors = ws.view(
+            "donors", "estimation/rao_shao_shares:donors", donors=sample.design.attach(served.donors), **options
+        )
         donors = scheme.condensed(donors, ["class_id", "term"], ["top", "bottom"])
-        sums = ws.table("class_sums", f"{template}:sums", donors=donors)
+        sums = ws.table("class_sums", "estimation/rao_shao_shares:sums", donors=donors)
         deltas = scheme.deltas(donors, ["class_id", "term"], ["top", "bottom"])
-        classes = ws.table("class_weights", f"{template}:class_weights", sums=sums, deltas=deltas)
+        classes = ws.table("class_weights", "estimation/rao_shao_shares:class_weights", sums=sums, deltas=deltas)
         warn_of_classes_without_donors(ws, done.name, served.classes, classes)
         options = {"rows": sample.rows, "served": served, "fields": fields, "ratio": ratio}
-        imputed = ws.table("imputed", f"{template}:imputed", **options)
+        imputed = ws.table("imputed", "estimation/rao_shao_shares:imputed", **options)
         own = self._replication.scheme_at().deltas(imputed, ["domain_id", "copy_id", "term_id"], ["top"])
-        factors = ws.table("factors", f"{template}:factors", classes=classes, imputed=imputed, deltas=own)
-        return ws.view("adjusted", f"{template}:deltas", factors=factors, sums=sums, donor_deltas=deltas)
+        factors = ws.table(
+            "factors", "estimation/rao_shao_shares:factors", classes=classes, imputed=imputed, deltas=own
+        )
+        return ws.view("adjusted", "estimation/rao_shao_shares:deltas", factors=factors, sums=sums, donor_deltas=deltas)
 
 
 def is_linear(expr: Expr, fields: set[Field]) -> bool:

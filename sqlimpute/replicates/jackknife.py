@@ -10,6 +10,8 @@ from sqlimpute.replicates.sharing import shared
 
 
 class Jackknife(PsuScheme):
+    blocks_are_strata = True
+
     @cached_property
     def blocks(self) -> Relation:
         return self.ws.view("blocks", "replicates/jackknife:blocks", strata=self.design.strata)

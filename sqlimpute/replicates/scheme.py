@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from typing import ClassVar
 
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.records.state import Records
@@ -14,6 +15,8 @@ class Scheme(ABC):
 
     A block is a stratum in the jackknife, and a single replicate in every other scheme.
     """
+
+    blocks_are_strata: ClassVar[bool] = False
 
     def __init__(self, design: SampleDesign) -> None:
         self.design, self.ws = design, design.ws

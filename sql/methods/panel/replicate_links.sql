@@ -1,5 +1,23 @@
 {% from "methods/panel/links.sql" import link_id %}
 
+{# One row per period, with the first that has the same replicates. A sum of hashes names a period's units and design. #}
+{% macro periods(design, by_design) %}
+{% if by_design %}
+{% set text -%}
+cast(unit_id as varchar){{ " || chr(31) || cast(copy_id as varchar)" if design.job.implicate }}
+{%- for expr in design.stratum_exprs + design.psu_exprs + ([design.fpc] if design.fpc else []) %}
+ || chr(31) || coalesce(cast({{ expr.sql }} as varchar), '')
+{%- endfor %}
+{%- endset %}
+select period_index, min(period_index) over (partition by design) as reference
+from (
+    select period_index, sum(cast({{ sql.hash(text) }} as decimal(28, 0))) as design from {{ design.base }} group by period_index
+) as designs
+{% else %}
+select distinct period_index, period_index as reference from {{ design.base }}
+{% endif %}
+{% endmacro %}
+
 {# One row per imputed cell that a fitted link led to. A sum of hashes names its path. #}
 {% macro cells(rolled, field) %}
 select *
@@ -15,14 +33,15 @@ where path is not null
 {% endmacro %}
 
 {# One row per path and period, with the first of its cells. #}
-{% macro firsts(cells) %}
-select row_number() over () as term_id, *
+{% macro firsts(cells, periods) %}
+select row_number() over () as term_id, paths.*, reference
 from (select copy_id, period_index, path, min(row_id) as row_id from {{ cells }} group by copy_id, period_index, path) as paths
+join {{ periods }} as periods on periods.period_index = paths.period_index
 {% endmacro %}
 
 {# One row per path and link on it. #}
 {% macro path_links(cells, firsts, rolled) %}
-select firsts.term_id, cells.period_index, steps.link_id, steps.link
+select firsts.term_id, cells.period_index, firsts.reference, steps.link_id, steps.link
 from {{ firsts }} as firsts
 join {{ cells }} as cells on {{ sql.same_record("cells", "firsts") }}
 join {{ rolled }} as steps on steps.run_id = cells.run_id and steps.copy_id = cells.copy_id and steps.place <= cells.place
@@ -36,31 +55,58 @@ from {{ cells }} as cells
 join {{ firsts }} as firsts on firsts.copy_id = cells.copy_id and firsts.period_index = cells.period_index and firsts.path = cells.path
 {% endmacro %}
 
-{# One row per link and period whose cells it leads to. #}
+{# One row per link and reference period whose cells it leads to. #}
 {% macro uses(paths, links) %}
-select row_number() over () as class_id, uses.period_index, uses.link_id, labels.label
-from (select distinct period_index, link_id from {{ paths }}) as uses
+select row_number() over () as class_id, uses.*, labels.label, labels.donors
+from (select reference, link_id, min(link) as link from {{ paths }} group by reference, link_id) as uses
 join (
 {% for level in links.levels %}
-    select link_id, label from {{ level.links }}{{ " union all" if not loop.last }}
+    select link_id, label, donors from {{ level.links }}{{ " union all" if not loop.last }}
 {% endfor %}
 ) as labels on labels.link_id = uses.link_id
 {% endmacro %}
 
-{# One row per use and donor of its link, as the unit's record in the use's period if it has one. #}
-{% macro donors(links, uses, records, columns) %}
+{% macro sizes(uses) %}
+select reference, sum(donors) as donors from {{ uses }} group by reference
+{% endmacro %}
+
+{% macro batch(uses, references) %}
+select * from {{ uses }}{{ " where reference between %d and %d" % (references[0], references[-1]) if references }}
+{% endmacro %}
+
+{# One row per link and period whose cells it leads to, with its use as class_id. #}
+{% macro used(paths, uses) %}
+select class_id, label
+from (select distinct period_index, reference, link_id from {{ paths }}) as used
+join {{ uses }} as uses on uses.reference = used.reference and uses.link_id = used.link_id
+{% endmacro %}
+
+{# One row per use that some replicate leaves with no donor. #}
+{% macro lacking(moves) %}
+select distinct term_id, lacks_donors from {{ moves }} where lacks_donors
+{% endmacro %}
+
+{# One row per link that is used, and donor of it. #}
+{% macro link_donors(links, uses) %}
+select *
+from (
+{% for level in links.levels %}
+    select {{ link_id("class_id", loop.index0, links.level_count) }} as link_id, row_id, copy_id, unit_id, weight, top, bottom
+    from {{ level.classes.members("donors") }}{{ " union all" if not loop.last }}
+{% endfor %}
+) as donors
+where link_id in (select link_id from {{ uses }})
+{% endmacro %}
+
+{# One row per use and donor of its link, as the unit's record in the reference period if it has one. #}
+{% macro placed_donors(donors, uses, records, columns) %}
 select {{ sql.each(columns, "records") }}donors.class_id, donors.weight, donors.top, donors.bottom
 from (
     select uses.class_id, donors.copy_id, coalesce(later.row_id, donors.row_id) as row_id, weight, top, bottom
-    from (
-{% for level in links.levels %}
-        select {{ link_id("class_id", loop.index0, links.level_count) }} as link_id, row_id, copy_id, unit_id, weight, top, bottom
-        from {{ level.classes.members("donors") }}{{ " union all" if not loop.last }}
-{% endfor %}
-    ) as donors
+    from {{ donors }} as donors
     join {{ uses }} as uses on uses.link_id = donors.link_id
     left join {{ records }} as later
-        on later.unit_id = donors.unit_id and later.copy_id = donors.copy_id and later.period_index = uses.period_index
+        on later.unit_id = donors.unit_id and later.copy_id = donors.copy_id and later.period_index = uses.reference
 ) as donors
 join {{ records }} as records on {{ sql.same_record("records", "donors") }}
 {% endmacro %}
@@ -70,10 +116,10 @@ join {{ records }} as records on {{ sql.same_record("records", "donors") }}
 {% macro zeros(value) %}case when {{ value }} = 0 then 1 else 0 end{% endmacro %}
 {% macro negatives(value) %}case when {{ value }} < 0 then 1 else 0 end{% endmacro %}
 
-{% macro exchanged(old, new) %}
-sum({{ log_size(new) }} - {{ log_size(old) }}) as log_size,
-sum({{ zeros(new) }} - {{ zeros(old) }}) as zeros,
-sum({{ negatives(new) }} - {{ negatives(old) }}) as negatives
+{% macro exchanged(old, new, over="") %}
+{{ over }}({{ log_size(new) }} - {{ log_size(old) }}) as log_size,
+{{ over }}({{ zeros(new) }} - {{ zeros(old) }}) as zeros,
+{{ over }}({{ negatives(new) }} - {{ negatives(old) }}) as negatives
 {% endmacro %}
 
 {% macro product(tables) -%}
@@ -82,42 +128,66 @@ sum({{ negatives(new) }} - {{ negatives(old) }}) as negatives
 (case when {{ sum.zeros }} > 0 then 0 else (1 - 2 * (({{ sum.negatives }}) % 2)) * exp({{ sum.log_size }}) end)
 {%- endmacro %}
 
-{# One row per path and row of its links' moves: the change in the product of its links. #}
-{% macro moves(paths, uses, moves) %}
-with factors as (
-    select paths.term_id, paths.link, uses.class_id
-    from {{ paths }} as paths
-    join {{ uses }} as uses on uses.link_id = paths.link_id and uses.period_index = paths.period_index
-),
-
-fitted as (
-    select term_id, {{ exchanged("1", "link") }} from {{ paths }} group by term_id
-),
-
-common as (
-    select factors.term_id, block_id, {{ exchanged("link", "link + move") }}
-    from factors
-    join {{ moves }} as moves on moves.term_id = factors.class_id
-    where psu_id is null
-    group by factors.term_id, block_id
-),
-
-own as (
-    select factors.term_id, own.block_id, own.psu_id, {{ exchanged("link + shared.move", "link + shared.move + own.move") }}
-    from factors
-    join (select * from {{ moves }} where psu_id is not null) as own on own.term_id = factors.class_id
+{# One row per use, block and dropped PSU: the factor by which the replicate changes the link, beyond its block's. #}
+{% macro factors(uses, moves) %}
+select class_id, block_id, psu_id, {{ exchanged("old_link", "old_link + move") }}
+from (
+    select
+        class_id, own.block_id, own.psu_id, own.move,
+        case when own.psu_id is null then link else link + shared.move end as old_link
+    from {{ moves }} as own
     join (select * from {{ moves }} where psu_id is null) as shared on shared.term_id = own.term_id and shared.block_id = own.block_id
-    group by factors.term_id, own.block_id, own.psu_id
+    join {{ uses }} as uses on uses.class_id = own.term_id
+) as links
+{% endmacro %}
+
+{# One row per path, block and dropped PSU: the product of its links' factors. #}
+{% macro products(paths, uses, factors) %}
+select term_id, block_id, psu_id, sum(log_size) as log_size, cast(sum(zeros) as integer) as zeros, cast(sum(negatives) as integer) as negatives
+from {{ paths }} as paths
+join {{ uses }} as uses on uses.link_id = paths.link_id and uses.reference = paths.reference
+join {{ factors }} as factors on factors.class_id = uses.class_id
+group by term_id, block_id, psu_id
+{% endmacro %}
+
+{# One row per row of `products`: the change in the product of the path's links. A stratum or a PSU is named after
+   its first record, so those of the reference period become the path's own by way of that record's unit. #}
+{% macro moves(products, paths, firsts, scheme) %}
+{% set base = scheme.design.base %}
+with fitted as (
+    select term_id, {{ exchanged("1", "link", "sum") }} from {{ paths }} group by term_id
+),
+
+changes as (
+    select
+        own.term_id, own.block_id, own.psu_id, period_index, reference,
+        case
+            when own.psu_id is null then {{ product(["fitted", "common"]) }} - {{ product(["fitted"]) }}
+            else {{ product(["fitted", "common", "own"]) }} - {{ product(["fitted", "common"]) }}
+        end as move
+    from {{ products }} as own
+    join (select * from {{ products }} where psu_id is null) as common on common.term_id = own.term_id and common.block_id = own.block_id
+    join fitted on fitted.term_id = own.term_id
+    join {{ firsts }} as firsts on firsts.term_id = own.term_id
+),
+
+units as (select {{ "distinct " if scheme.design.job.implicate }}row_id, unit_id, period_index from {{ base }}),
+
+renamed as (
+    select named.row_id as reference_id, periods.period_index, own.row_id
+    from (select distinct period_index, reference from {{ firsts }} where period_index <> reference) as periods
+    join units as own on own.period_index = periods.period_index
+    join units as named on named.period_index = periods.reference and named.unit_id = own.unit_id
 )
 
-select common.term_id, block_id, cast(null as bigint) as psu_id, {{ product(["fitted", "common"]) }} - {{ product(["fitted"]) }} as move
-from common
-join fitted on fitted.term_id = common.term_id
-union all
-select own.term_id, own.block_id, own.psu_id, {{ product(["fitted", "common", "own"]) }} - {{ product(["fitted", "common"]) }} as move
-from own
-join common on common.term_id = own.term_id and common.block_id = own.block_id
-join fitted on fitted.term_id = own.term_id
+{% if scheme.blocks_are_strata %}
+select term_id, coalesce(stratum.row_id, block_id) as block_id, coalesce(psu.row_id, psu_id) as psu_id, move
+from changes
+left join renamed as stratum on stratum.reference_id = changes.block_id and stratum.period_index = changes.period_index
+left join renamed as psu on psu.reference_id = changes.psu_id and psu.period_index = changes.period_index
+{% else %}
+select term_id, block_id, psu_id, move from changes
+{% endif %}
 {% endmacro %}
 
 {% macro imputed_starts(rolled, field) %}

@@ -3,17 +3,24 @@
 Each period has replicates of its own. A cell's replicates are those of its period, and they reach the links of other
 periods through the units: a unit that is dropped or reweighted now is so in every link. A unit with no row in the
 cell's period keeps the replicates of the link's period.
+
+Periods with the same units and design have the same replicates, so they fit a link again only once between them.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from sqlimpute.binding.fields import Field
-from sqlimpute.compiler.workspace import Check, Relation
+from sqlimpute.compiler.workspace import Check, Relation, Workspace
 from sqlimpute.methods.panel.links import Links
 from sqlimpute.methods.panel.recursion import record_columns
 from sqlimpute.pipeline.history import Served
-from sqlimpute.pipeline.rao_shao import ClassRatio, RaoShaoAdjustment, ratio_adjustment
-from sqlimpute.replicates.scheme import Scheme
+from sqlimpute.pipeline.rao_shao import ClassRatio, RaoShaoAdjustment, replicate_ratios, warn_of_classes_without_donors
+from sqlimpute.replicates.scheme import PsuScheme, Scheme
+
+# Donors of links in one statement. A cluster pays for each statement, more than for each row.
+_DONORS_AT_ONCE = 1_000_000
+_DONORS_AT_ONCE_ON_A_CLUSTER = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -25,19 +32,38 @@ class Runs:
 
 def link_adjustment(scheme: Scheme, step: str, served: Served, field: Field, runs: Runs) -> RaoShaoAdjustment:
     ws, links = scheme.ws, runs.links
-    # A path is the links that lead to a cell. Cells with the same path move in the same proportion.
+    periods = ws.table(
+        "periods",
+        "methods/panel/replicate_links:periods",
+        design=scheme.design,
+        by_design=isinstance(scheme, PsuScheme),
+    )
+    # A path is the links that lead to a cell. Cells with the same path change in the same proportion.
     cells = ws.table("paths", "methods/panel/replicate_links:cells", rolled=runs.rolled, field=field)
-    firsts = ws.table("firsts", "methods/panel/replicate_links:firsts", cells=cells)
+    firsts = ws.table("firsts", "methods/panel/replicate_links:firsts", cells=cells, periods=periods)
     paths = ws.table(
         "path_links", "methods/panel/replicate_links:path_links", cells=cells, firsts=firsts, rolled=runs.rolled
     )
-    # A use is a link as the replicates of one period see it.
+    # A use is a link as the replicates of one reference period see it.
     uses = ws.table("uses", "methods/panel/replicate_links:uses", paths=paths, links=links)
-    columns = record_columns(links.pool.records, with_lags=False)
-    options = {"links": links, "uses": uses, "records": links.pool.records.own, "columns": columns}
-    donors = ws.table("link_donors", "methods/panel/replicate_links:donors", **options)
-    refitted = replace(served, donors=donors, recipients=uses, classes=uses)
-    moves = ratio_adjustment(scheme, step, refitted, ClassRatio("top", "bottom")).moves
+    donors = ws.table("link_donors", "methods/panel/replicate_links:link_donors", links=links, uses=uses)
+    records = links.pool.records.reading([])
+    placing = {"records": records.own, "columns": record_columns(records, with_lags=False)}
+    moves, lacking = [], []
+    for references in _batches(ws, uses):
+        batch = ws.view("uses", "methods/panel/replicate_links:batch", uses=uses, references=references)
+        placed = ws.table("placed", "methods/panel/replicate_links:placed_donors", donors=donors, uses=batch, **placing)
+        ratios = replicate_ratios(scheme, placed, ClassRatio("top", "bottom"))
+        factors = ws.table("factors", "methods/panel/replicate_links:factors", uses=batch, moves=ratios)
+        products = ws.table(
+            "products", "methods/panel/replicate_links:products", paths=paths, uses=batch, factors=factors
+        )
+        options = {"products": products, "paths": paths, "firsts": firsts, "scheme": scheme}
+        moves.append(ws.table("moves", "methods/panel/replicate_links:moves", **options))
+        lacking.append(ws.table("lacking", "methods/panel/replicate_links:lacking", moves=ratios))
+        ws.drop(placed, ratios, factors, products)
+    used = ws.view("used", "methods/panel/replicate_links:used", paths=paths, uses=uses)
+    warn_of_classes_without_donors(ws, step, used, ws.union("lacking", lacking))
     ws.warn_of(
         Check(
             ws.view("imputed_starts", "methods/panel/replicate_links:imputed_starts", rolled=runs.rolled, field=field),
@@ -45,7 +71,21 @@ def link_adjustment(scheme: Scheme, step: str, served: Served, field: Field, run
             "It may be too small.",
         )
     )
-    terms = ws.view("terms", "methods/panel/replicate_links:terms", cells=cells, firsts=firsts)
+    ws.drop(periods, paths, uses, donors, *lacking)
     return RaoShaoAdjustment(
-        terms, ws.table("moves", "methods/panel/replicate_links:moves", paths=paths, uses=uses, moves=moves)
+        ws.view("terms", "methods/panel/replicate_links:terms", cells=cells, firsts=firsts), ws.union("moves", moves)
     )
+
+
+def _batches(ws: Workspace, uses: Relation) -> Sequence[Sequence[int] | None]:
+    """The reference periods, so many at a time that their links' donors fit in memory. None stands for all."""
+    most = _DONORS_AT_ONCE_ON_A_CLUSTER if ws.dialect.distributed else _DONORS_AT_ONCE
+    batches: list[list[int]] = []
+    room = 0
+    for reference, donors in sorted(ws.fetch("methods/panel/replicate_links:sizes", uses=uses)) if ws.live else []:
+        if donors > room:
+            batches.append([])
+            room = most
+        batches[-1].append(reference)
+        room -= donors
+    return batches if len(batches) > 1 else [None]
