@@ -40,3 +40,18 @@ end)
 
 {# An edit that already failed is not made to fail. #}
 {% macro not_broken(before, after) %}(coalesce({{ after }}, true) or not coalesce({{ before }}, true)){% endmacro %}
+
+{# Each recipient, with the `value` to write, bounded and rounded, or NULL where an edit refuses it. #}
+{% macro redrawn(rows, field, value, low, high, edits, is_exact, ws) %}
+{% set accepts %}
+{% for edit in edits %}{{ not_broken(edit.replacing({field.id: field.cast("null")}), edit.replacing({field.id: "bounded_value"})) }} and {% endfor %}true
+{% endset %}
+select *, case when {{ accepts }} then bounded_value end as value
+from (
+    select *, {{ written(field, "clamped_value", "true", is_exact) }} as bounded_value
+    from (select *, {{ clamped(value, low, high) }} as clamped_value from {{ rows }} {{ sql.once(ws) }}) as clamped_rows
+) as bounded_rows
+{% if edits and (low or high) %}
+where ({{ accepts }}) or {{ within(field.id, low, high) }}
+{% endif %}
+{% endmacro %}

@@ -71,6 +71,16 @@ class Writer:
         self.run.write(Change(cells, self.fields, extras=[*extras, "level"]))
         return cells
 
+    def redrawn(self, rows: Relation, value: str, *, is_exact: bool) -> Relation:
+        """For a method that draws its one field again and again: the rows, with `value` (SQL) bounded and rounded.
+
+        The field's column holds the previous draw. The new `value` is NULL where an edit refuses it, and the row is
+        left out if the previous draw is then out of bounds too. Nothing is adjusted or stored.
+        """
+        (field,), ws = self.fields, self.run.ws
+        options = {"field": field, "value": value, "edits": self.edits, "is_exact": is_exact, "ws": ws}
+        return ws.view("redrawn", "pipeline/values:redrawn", rows=rows, **options, **_bounds(field, {}, None))
+
     def judge(self, proposed: Mapping[Field, str], table: str | None) -> tuple[dict[Field, str], str]:
         """The value written to each field (NULL for none), and whether the record accepts them."""
         after: dict[str, str] = {}

@@ -1,6 +1,6 @@
 {# Each query gives one row per recipient and copy, with its columns and the proposed value. #}
 {% from "fitting/families.sql" import chances, clipped %}
-{% from "pipeline/values.sql" import clamped, not_broken, within, written %}
+{% from "pipeline/values.sql" import within %}
 
 {% macro number(value) %}{{ value | literal }}{% endmacro %}
 {% macro higher(first, second) %}{{ "greatest(%s, %s)" % (first, second) if first else second }}{% endmacro %}
@@ -126,22 +126,6 @@ select
     case when whether.proposal = 0 then 0 when whether.proposal = 1 then amount.proposal end as proposal
 from {{ whether }} as whether
 left join {{ amount }} as amount on {{ sql.same_record("amount", "whether") }}
-{% endmacro %}
-
-{# Each recipient, with the `value` to write, bounded and rounded, or NULL where an edit refuses it. #}
-{% macro checked(rows, field, value, edits, is_exact, ws) %}
-{% set low, high = field.min and field.min.sql, field.max and field.max.sql %}
-{% set accepts %}
-{% for edit in edits %}{{ not_broken(edit.replacing({field.id: field.cast("null")}), edit.replacing({field.id: "bounded_value"})) }} and {% endfor %}true
-{% endset %}
-select *, case when {{ accepts }} then bounded_value end as value
-from (
-    select *, {{ written(field, "clamped_value", "true", is_exact) }} as bounded_value
-    from (select *, {{ clamped(value, low, high) }} as clamped_value from {{ rows }} {{ sql.once(ws) }}) as clamped_rows
-) as bounded_rows
-{% if edits and (low or high) %}
-where ({{ accepts }}) or {{ within(field.id, low, high) }}
-{% endif %}
 {% endmacro %}
 
 {% macro nothing(field) %}

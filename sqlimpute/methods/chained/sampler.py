@@ -154,13 +154,13 @@ def _draw(target: ChainTarget, model: ConditionalModel, visit: Visit) -> Draw | 
         target.store.replace(NewValues(field, ws.view("nothing", "methods/chained/draws:nothing", field=field)))
         return None
     # A draw that an edit refuses leaves an earlier one in place, whose donor must then be known.
-    is_noted = visit.is_last or bool(target.edits)
+    is_noted = visit.is_last or bool(target.writer.edits)
     notes = ["donor_id"] * (is_noted and model.has_donors) + ["level"] * (is_noted and bool(target.step.collapse))
     is_exact = target.variable.model in (*CATEGORICAL, "pmm") and not (field.min or field.max) and field.kind != "text"
-    rows = _checked(target, draw.rows, draw.column, is_exact=is_exact)
+    rows = target.writer.redrawn(draw.rows, draw.column, is_exact=is_exact)
     serves_all = len(draw.serving) == len(target.classes.with_gaps(field))
-    is_whole = model.keeps_rows and serves_all and not (field.applies or target.edits)
-    target.store.replace(NewValues(field, rows, notes, or_keep=bool(target.edits), is_whole=is_whole))
+    is_whole = model.keeps_rows and serves_all and not (field.applies or target.writer.edits)
+    target.store.replace(NewValues(field, rows, notes, or_keep=bool(target.writer.edits), is_whole=is_whole))
     ws.drop(*draw.temporary)
     return draw
 
@@ -168,12 +168,7 @@ def _draw(target: ChainTarget, model: ConditionalModel, visit: Visit) -> Draw | 
 def _compute(target: ChainTarget, value: str, formula: Expr | None = None) -> None:
     """Writes SQL over the record's own columns to the target's gaps."""
     rows = target.recipients(columns_read([formula]))
-    target.store.replace(NewValues(target.field, _checked(target, rows, value, is_exact=False)))
-
-
-def _checked(target: ChainTarget, rows: Relation, value: str, *, is_exact: bool) -> Relation:
-    options = {"field": target.field, "value": value, "edits": target.edits, "is_exact": is_exact}
-    return target.run.ws.view("drawn", "methods/chained/draws:checked", rows=rows, ws=target.run.ws, **options)
+    target.store.replace(NewValues(target.field, target.writer.redrawn(rows, value, is_exact=False)))
 
 
 def _adjust(targets: Sequence[ChainTarget]) -> None:
@@ -188,7 +183,7 @@ def _adjust(targets: Sequence[ChainTarget]) -> None:
         if own in formulas:
             _compute(target, formulas[own].usable, formulas[own])
         elif adjustment and not (has_amounts and target.variable.model in CATEGORICAL):
-            adjusted = adjustment.replacing({"value": own.id})
+            adjusted = target.writer.adjusted(own, own.id)
             _compute(target, render("methods/chained/draws:if_drawn", own=own.id, value=adjusted))
         elif own.applies or own.min or own.max:
             _compute(target, own.id)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
-from sqlimpute.binding.fields import Expr, Field
+from sqlimpute.binding.fields import Field
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.fitting.terms import columns_read
 from sqlimpute.methods.chained.classes import ClassHierarchy
@@ -12,6 +12,7 @@ from sqlimpute.methods.chained.options import ChainOptions
 from sqlimpute.methods.chained.store import Store, role
 from sqlimpute.methods.chained.variables import ModelVariable
 from sqlimpute.pipeline.method import StepRun
+from sqlimpute.pipeline.writer import Writer
 
 
 @dataclass(frozen=True)
@@ -27,14 +28,14 @@ class ChainTarget:
     predictors: list[ModelVariable]
 
     @cached_property
-    def edits(self) -> list[Expr]:
-        return [edit for edit in self.step.enforced(self.run.job).values() if self.field in edit.fields]
+    def writer(self) -> Writer:
+        return Writer(self.run, self.step, [self.field])
 
     @cached_property
     def rule_columns(self) -> set[str]:
         """The columns that decide where a value goes, and whether it may be written."""
         own = self.field
-        rules = [own.min, own.max, self.step.adjustment(self.run.job, own), *self.edits]
+        rules = [own.min, own.max, self.writer.adjustments[own], *self.writer.edits]
         return {role(own), *columns_read([self.variable.expr, *rules])}
 
     def recipients(self, columns: Collection[str] = ()) -> Relation:
