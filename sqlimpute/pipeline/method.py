@@ -43,6 +43,11 @@ class StepRun:
         """The model that `names` tells from this step's others: the one that was given, or else a new one."""
         return self._models.get((self.name, *names), fit) if self._models else fit()
 
+    def given(self, names: ModelKey) -> Fitted:
+        """The model of these `names`, in a run that `applies_models`."""
+        assert self._models
+        return self._models.fitted[(self.name, *names)]
+
     @property
     def records(self) -> Records:
         """The records with every change so far. Reading it after a write costs a statement."""

@@ -19,3 +19,28 @@ select
 {% endfor %}
 from {{ classes.table }}
 {% endmacro %}
+
+{# One row per class of each level, with the values of the level's columns, which one `member` gives. #}
+{% macro with_values(given, finest, levels) %}
+select
+    given.class_id, given.level, given.label, given.copy_id
+{% for column in finest.columns %}
+{% set place = loop.index0 %}
+    , case when false{% for places in levels %}{{ " or given.level = %d" % loop.index0 if place in places }}{% endfor %} then finest.{{ column }} end as {{ column }}
+{% endfor %}
+from {{ given }} as given
+join {{ finest.table }} as finest on finest.class_id = given.member
+{% endmacro %}
+
+{# One row per finest class and level at which a model's `table` has its class. #}
+{% macro matched(finest, table, levels) %}
+{% for places in levels %}
+select model.level, finest.class_id as finest_id, finest.copy_id, model.class_id, model.label
+from {{ finest.table }} as finest
+join {{ table }} as model on model.level = {{ loop.index0 }} and model.copy_id = finest.copy_id
+{% for place in places %}
+    and {{ sql.same("model", "finest", [finest.columns[place]]) }}
+{% endfor %}
+{{ "union all" if not loop.last }}
+{% endfor %}
+{% endmacro %}

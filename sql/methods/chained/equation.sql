@@ -9,8 +9,9 @@ where {{ field.id }}_role = 1 and {{ field.may_apply }} and {{ among }}
 {% endmacro %}
 
 {# One row per record and copy whose cell is to be drawn. #}
-{% macro recipients(rows, field) %}
-select * from {{ rows }} where {{ field.id }}_role >= 2{{ " and " ~ field.applies.sql if field.applies }}
+{% macro recipients(rows, field, unseen) %}
+select * from {{ rows }} where {{ field.id }}_role >= 2{{ " and " ~ field.applies.sql if field.applies }}{% for one in unseen %} and not {{ one.is_unseen }}{% endfor %}
+
 {% endmacro %}
 
 {# One row per donor and fit. A complete record is held once, and joins its class's fit in every copy. #}
@@ -29,6 +30,6 @@ join {{ fits }} as fits on fit_class = class_id{{ " and fit_copy = copy_id" if h
 select *{% for name, value in values.items() %}, {{ value }} as {{ name }}{% endfor %}
 
 from (select *{{ filled(terms) }} from {{ rows }}) as recipients
-join {{ fits }} as fits on fit_class = class_id and fit_copy = copy_id and serves
+join {{ fits }} as fits on fit_class = class_id and fit_copy = copy_id
 {{ sql.once(ws) }}
 {% endmacro %}

@@ -28,7 +28,7 @@ where {{ field.state }} is not null
 {% endmacro %}
 
 {# One row per cell that was empty, with the reason that holds if it still is. #}
-{% macro passed_over(rows, field, where, unserved, copies, otherwise) %}
+{% macro passed_over(rows, field, where, unseen, unserved, copies, otherwise) %}
 {% set copy_id = "copies.copy_id" if copies else "gaps.copy_id" %}
 select
     gaps.row_id,
@@ -38,6 +38,9 @@ select
         when not is_wanted then {{ ("`where` (%s) is not true" % where) | literal }}
 {% endif %}
         when lacking is not null then lacking || ' is missing, and is not among the targets'
+{% for one in unseen %}
+        when {{ one.is_unseen }} then {{ ("the model was fitted on no record with its category of " ~ one.expr.name) | literal }}
+{% endfor %}
         else coalesce(unserved.reason, {{ otherwise | literal }})
     end as reason
 from {{ rows }} as gaps

@@ -1,6 +1,7 @@
 {% macro scaled(expr, value, centre, scale) %}(({{ value }} - {{ centre | literal }}) * {{ (1 / scale) | literal }}){% endmacro %}
 {% macro zero_or(expr, value) %}(case when {{ expr.number }} = 0 then 0 else {{ value }} end){% endmacro %}
 {% macro is_not_zero(expr) %}cast(cast({{ expr.number }} <> 0 as integer) as double){% endmacro %}
+{% macro is_unseen(expr, indicators) %}({{ expr.usable }} is not null and 0{% for one in indicators %} + {{ one }}{% endfor %} = 0){% endmacro %}
 
 {# The value, or `zero` where it is missing because a cell is skipped. #}
 {% macro or_skipped(expr, value, zero) %}

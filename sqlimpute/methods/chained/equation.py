@@ -1,6 +1,6 @@
 """One regression of one target, from round to round: which classes it serves, and which terms each uses."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +13,9 @@ from sqlimpute.fitting.least_squares import sweep
 from sqlimpute.fitting.posterior import Draws
 from sqlimpute.fitting.sums import Array
 from sqlimpute.fitting.terms import INTERCEPT
-from sqlimpute.methods.chained.classes import FinestClass, ModelClass
-from sqlimpute.methods.chained.matrix import ChainMatrix
+from sqlimpute.methods.chained.classes import FinestClass, ModelClass, Serving
+from sqlimpute.methods.chained.matrix import ChainMatrix, column_names
+from sqlimpute.methods.chained.parameters import Parameters
 from sqlimpute.methods.chained.selection import selected
 from sqlimpute.methods.chained.target import ChainTarget, Visit
 from sqlimpute.methods.chained.variables import ModelVariable
@@ -26,23 +27,22 @@ _FEW_DEGREES = 3
 
 @dataclass(frozen=True)
 class SufficientStatistics:
-    """What the donors add up to. The first axis of each array is the group."""
+    """What the donors add up to. The first axis of each array is the class."""
 
-    groups: list[ModelClass]
-    serving: dict[FinestClass, ModelClass]
+    classes: list[ModelClass]
     donors: Array
     # What scales the weights to add up to Kish's effective number of donors.
     weight_scale: Array
     # The cross-products of 1, the `terms` and the outcomes, under those weights.
     products: Array
-    # The positions, from 1, of the equation's terms that any group uses.
+    # The positions, from 1, of the equation's terms that any class uses.
     terms: list[int]
-    # group x (1 and the terms): whether the group's model has it.
+    # class x (1 and the terms): whether the class's model has it.
     used: Array
 
     @property
     def columns(self) -> list[str]:
-        return [f"x_{position}" for position in self.terms]
+        return column_names(self.terms)
 
     @property
     def means(self) -> Array:
@@ -68,20 +68,17 @@ class Equation:
         return self.target.run.stream(self.target.field.name, visit.iteration, self.part, *names)
 
     def parameter_draws(self, visit: Visit, sums: SufficientStatistics) -> Draws:
-        return Draws(self.stream(visit, "parameters"), [(g.level, g.label, g.copy) for g in sums.groups])
+        return Draws(self.stream(visit, "parameters"), [(one.level, one.label, one.copy) for one in sums.classes])
 
-    def statistics(
-        self, visit: Visit, serving: Mapping[FinestClass, ModelClass] | None = None
-    ) -> SufficientStatistics | None:
-        """Sums the donors and chooses the predictors. None if no class has donors enough."""
-        target, classes = self.target, self.target.classes
+    def statistics(self, visit: Visit, classes: Iterable[ModelClass] | None = None) -> SufficientStatistics | None:
+        """Sums the donors and chooses the predictors, as ConditionalModel.fit says. None if no class is fitted."""
+        target, hierarchy = self.target, self.target.classes
         finest_totals, finest_products = self.matrix.sums(visit)
-        if serving is None:
-            serving = classes.serving(target.field, finest_totals[:, 0].tolist(), target.step.min_donors)
-        members = {
-            group: [classes.places[finest] for finest in group.members] for group in dict.fromkeys(serving.values())
-        }
-        pooled = {group: places for group, places in members.items() if finest_totals[places, 0].any()}
+        if classes is None:
+            classes = hierarchy.with_donors(finest_totals[:, 0].tolist(), target.step.min_donors)
+            classes = classes if visit.is_kept else dict.fromkeys(hierarchy.serving(target.field, classes).values())
+        members = {one: [hierarchy.places[finest] for finest in one.members] for one in classes}
+        pooled = {one: places for one, places in members.items() if finest_totals[places, 0].any()}
         if not pooled:
             return None
         counts, squared_weights = np.array([finest_totals[places].sum(axis=0) for places in pooled.values()]).T
@@ -91,65 +88,77 @@ class Equation:
         used = self._usable(visit, products, counts, self._chosen(visit, products, counts))
         terms = [int(position) for position in np.flatnonzero(used.any(axis=0))]
         kept = [*terms, *range(used.shape[1], products.shape[1])]
-        served = {finest: group for finest, group in serving.items() if group in pooled}
-        return SufficientStatistics(
-            list(pooled), served, counts, weight_scale, products[:, kept][:, :, kept], terms[1:], used[:, terms]
-        )
+        products = products[:, kept][:, :, kept]
+        return SufficientStatistics(list(pooled), counts, weight_scale, products, terms[1:], used[:, terms])
 
-    def fits(
-        self, sums: SufficientStatistics, values: Mapping[str, Array], *, for_donors: Array | None = None
+    def donors(
+        self,
+        sums: SufficientStatistics,
+        coefficients: Array,
+        values: Mapping[str, str],
+        *,
+        only: Array | None = None,
+        with_terms: bool = True,
     ) -> Relation:
-        """Each served cell with its group's `values`, as name_0, name_1...
+        """Each donor of each class, or of `only` the marked ones: fit_id, row_id, weight, and `values` (name: SQL).
 
-        With `for_donors`, which marks some groups, it lists all cells of those groups instead, served or not.
+        The values may read the `coefficients` as b_0, b_1... By default, the terms and the outcomes are there too.
         """
-        blocks = [array.reshape(len(sums.groups), -1) for array in values.values()]
-        names = [f"{name}_{i}" for name, block in zip(values, blocks, strict=True) for i in range(block.shape[1])]
-        rows = [
-            (*finest, group.model_id, group.level, sums.serving.get(finest) is group, *numbers)
-            for place, (group, numbers) in enumerate(zip(sums.groups, np.hstack(blocks).tolist(), strict=True))
-            for finest in group.members
-            if (sums.serving.get(finest) is group if for_donors is None else for_donors[place])
-        ]
-        keys = {"fit_class": "bigint", "fit_copy": "integer", "fit_id": "bigint", "level": "integer"}
-        return self.ws.values("fits", {**keys, "serves": "boolean", **dict.fromkeys(names, "double")}, rows)
-
-    def donors(self, sums: SufficientStatistics, fits: Relation, values: Mapping[str, str]) -> Relation:
-        """Each donor of each fit: fit_id, row_id, weight, the terms, the outcomes, and `values` (name: SQL)."""
         store, matrix = self.target.store, self.matrix
+        members = {one: one.members for place, one in enumerate(sums.classes) if only is None or only[place]}
+        fits = self._fits(sums.classes, {"b": coefficients}, members)
         sources = {
             store.changing(matrix.columns(sums.terms)): True,
             **({store.complete: False} if store.complete else {}),
         }
         designs = {matrix.donors(rows, sums.terms): has_copies for rows, has_copies in sources.items()}
-        options = {"designs": designs, "fits": fits, "values": values, "columns": [*sums.columns, *matrix.outcomes]}
+        columns = [*sums.columns, *matrix.outcomes] * with_terms
+        options = {"designs": designs, "fits": fits, "values": values, "columns": columns}
         return self.ws.view("donors", "methods/chained/equation:fitted_donors", ws=self.ws, **options)
 
-    def recipients(self, sums: SufficientStatistics, fits: Relation, values: Mapping[str, str]) -> Relation:
-        """Each recipient that has a fit, with its own columns, those of `fits`, and `values` (name: SQL)."""
-        options = {"terms": self.matrix.values(sums.terms), "fits": fits, "values": values, "ws": self.ws}
-        rows = self.target.recipients(self.matrix.columns(sums.terms))
+    def recipients(self, parameters: Parameters, serving: Serving, values: Mapping[str, str]) -> Relation:
+        """Each served recipient, with its own columns, fit_id, level, its parameters, and `values` (name: SQL)."""
+        members: dict[ModelClass, list[FinestClass]] = {}
+        for finest, one in serving.items():
+            members.setdefault(one, []).append(finest)
+        fits = self._fits(parameters.classes, {"b": parameters.coefficients, **parameters.others}, members)
+        options = {"terms": self.matrix.values(parameters.terms), "fits": fits, "values": values, "ws": self.ws}
+        rows = self.target.recipients(self.matrix.columns(parameters.terms), self.target.may_be_unseen)
         return self.ws.view("recipients", "methods/chained/equation:fitted_recipients", rows=rows, **options)
 
     def listed(
         self, sums: SufficientStatistics, coefficients: Array, prefix: str = ""
     ) -> Iterator[tuple[ModelClass, str, float]]:
-        """Each group's coefficients, for the terms in their own units."""
+        """Each class's coefficients, for the terms in their own units."""
         terms = [self.terms[position - 1] for position in sums.terms]
-        for group, used, row in zip(sums.groups, sums.used, coefficients, strict=True):
+        for one, used, row in zip(sums.classes, sums.used, coefficients, strict=True):
             slopes = [
                 (term, float(value) / term.scale)
                 for term, value, is_used in zip(terms, row[1:], used[1:], strict=True)
                 if is_used
             ]
-            yield group, prefix + INTERCEPT, float(row[0] - sum(term.centre * slope for term, slope in slopes))
-            yield from ((group, prefix + term.name, slope) for term, slope in slopes)
+            yield one, prefix + INTERCEPT, float(row[0] - sum(term.centre * slope for term, slope in slopes))
+            yield from ((one, prefix + term.name, slope) for term, slope in slopes)
 
     def warn(self, message: str) -> None:
         self.target.run.warn(f"in the model of '{self.target.field.name}', {message}")
 
+    def _fits(
+        self, classes: list[ModelClass], arrays: Mapping[str, Array], members: Mapping[ModelClass, list[FinestClass]]
+    ) -> Relation:
+        """One row for each of the `members`, with its class's part of each array as name_0, name_1..."""
+        blocks = [array.reshape(len(classes), -1) for array in arrays.values()]
+        names = [f"{name}_{i}" for name, block in zip(arrays, blocks, strict=True) for i in range(block.shape[1])]
+        rows = [
+            (*finest, one.model_id, one.level, *numbers)
+            for one, numbers in zip(classes, np.hstack(blocks).tolist(), strict=True)
+            for finest in members.get(one, [])
+        ]
+        keys = {"fit_class": "bigint", "fit_copy": "integer", "fit_id": "bigint", "level": "integer"}
+        return self.ws.values("fits", keys | dict.fromkeys(names, "double"), rows)
+
     def _chosen(self, visit: Visit, products: Array, donors: Array) -> Array:
-        """Which of 1 and the terms each group wants."""
+        """Which of 1 and the terms each class wants."""
         ready: dict[ModelVariable, list[int]] = {}
         for position, owner in enumerate(self.matrix.owners, 1):
             if visit.may_use(owner):

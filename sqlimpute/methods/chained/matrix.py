@@ -12,6 +12,10 @@ from sqlimpute.methods.chained.target import ChainTarget, Visit
 _TOTALS = ["1", "weight * weight"]
 
 
+def column_names(positions: Iterable[int]) -> list[str]:
+    return [f"x_{position}" for position in positions]
+
+
 class ChainMatrix:
     """Position 0 is the intercept, then come the `terms` as x_1, x_2..., and then the outcomes as y_1, y_2..."""
 
@@ -22,7 +26,7 @@ class ChainMatrix:
         # The predictor that each term comes from.
         self.owners = [predictor for predictor in target.predictors for _ in predictor.terms]
         self.outcomes = {f"y_{number}": outcome for number, outcome in enumerate(outcomes, 1)}
-        self._names = ["1", *(f"x_{position}" for position in range(1, len(self.terms) + 1)), *self.outcomes]
+        self._names = ["1", *column_names(range(1, len(self.terms) + 1)), *self.outcomes]
         # The positions that no draw changes. Their sums are taken once, unless a draw can change who the donors are.
         self._fixed = [0, *(p for p, owner in enumerate(self.owners, 1) if not owner.sources)]
         self._fixed += range(len(self.terms) + 1, len(self._names))

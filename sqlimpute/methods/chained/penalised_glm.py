@@ -1,6 +1,4 @@
-"""Maximises a family's likelihood for every class and copy at once. Each step is one statement."""
-
-from dataclasses import dataclass
+"""Maximises a likelihood with pseudo-records, for every class and copy at once. Each step is one statement."""
 
 import numpy as np
 
@@ -19,35 +17,31 @@ _TOLERANCE = Tolerance(most_steps=40, step=0.05, gain=0.05)
 _PSEUDO_SHARE = 0.25
 
 
-@dataclass(frozen=True)
-class Fit:
-    """group x linear predictor x (1 and the terms)."""
-
-    estimate: Array
-    drawn: Array
-
-
 class PenalisedGlm:
     def __init__(self, equation: Equation, family: Family) -> None:
         self.equation, self.family = equation, family
-        # Each group's last terms and estimate. The next round starts there, and seldom needs more than two steps.
+        # Each class's last terms and estimate. The next round starts there, and seldom needs more than two steps.
         self._last: dict[ModelClass, tuple[list[int], Array]] = {}
 
-    def fit(self, visit: Visit, sums: SufficientStatistics) -> Fit:
-        family, pseudo = self.family, self._pseudo_records(sums)
+    def fit(self, visit: Visit, sums: SufficientStatistics) -> tuple[Array, Array]:
+        """The estimate, and the coefficients to draw with: class x linear predictor x (1 and the terms)."""
+        pseudo = self._pseudo_records(sums)
         found = self._maximum(sums, pseudo)
-        best, highest, inverse = found.coefficients, found.log_likelihood, found.inverse
-        for group, used, estimate in zip(sums.groups, sums.used, best, strict=True):
-            self._last[group] = (self._terms_of(sums, used), estimate[:, used])
-        if visit.is_last and self._rests_on_pseudo_records(best, highest, inverse, pseudo):
+        best = found.coefficients
+        for one, used, estimate in zip(sums.classes, sums.used, best, strict=True):
+            self._last[one] = (self._terms_of(sums, used), estimate[:, used])
+        if visit.is_last and self._rests_on_pseudo_records(found, pseudo):
             self.equation.warn(
                 "an outcome is rare or perfectly predicted, so pseudo-records hold the fit. They pull the draws "
                 "toward equal chances; merge rare categories, or drop the predictor, if that matters."
             )
-        if not self.equation.target.draws_parameters:
-            return Fit(best, best)
-        noise = self.equation.parameter_draws(visit, sums).around("coefficients", np.zeros(inverse.shape[:2]), inverse)
-        return Fit(best, family.in_order(best + (noise @ family.layout(best.shape[2]).T).reshape(best.shape)))
+        return best, self._drawn(visit, sums, found) if self.equation.target.draws_parameters else best
+
+    def _drawn(self, visit: Visit, sums: SufficientStatistics, found: Maximum) -> Array:
+        """Coefficients from the normal approximation to their posterior."""
+        best, draws = found.coefficients, self.equation.parameter_draws(visit, sums)
+        noise = draws.around("coefficients", np.zeros(found.inverse.shape[:2]), found.inverse)
+        return self.family.in_order(best + (noise @ self.family.layout(best.shape[2]).T).reshape(best.shape))
 
     def _maximum(self, sums: SufficientStatistics, pseudo: list[PseudoRecords]) -> Maximum:
         def likelihood_at(coefficients: Array, is_open: Array) -> Likelihood:
@@ -59,24 +53,21 @@ class PenalisedGlm:
             self.equation.warn(f"the fit had not settled after {_TOLERANCE.most_steps} steps. Try fewer predictors.")
         return found
 
-    def _rests_on_pseudo_records(
-        self, best: Array, likelihoods: Array, inverse: Array, pseudo: list[PseudoRecords]
-    ) -> bool:
-        own, _, information = _likelihoods(pseudo, best)
-        layout = self.family.layout(best.shape[2])
-        is_separated = not isinstance(self.family, Poisson) and (own < 2 * _PSEUDO_SHARE * likelihoods).any()
-        return bool(
-            is_separated or np.linalg.eigvals(inverse @ layout.T @ information @ layout).real.max() > _PSEUDO_SHARE
-        )
+    def _rests_on_pseudo_records(self, found: Maximum, pseudo: list[PseudoRecords]) -> bool:
+        own, _, information = _likelihoods(pseudo, found.coefficients)
+        layout = self.family.layout(found.coefficients.shape[2])
+        is_separated = not isinstance(self.family, Poisson) and (own < 2 * _PSEUDO_SHARE * found.log_likelihood).any()
+        shares = np.linalg.eigvals(found.inverse @ layout.T @ information @ layout).real
+        return bool(is_separated or shares.max() > _PSEUDO_SHARE)
 
     def _terms_of(self, sums: SufficientStatistics, used: Array) -> list[int]:
         return [term for term, is_used in zip(sums.terms, used[1:], strict=True) if is_used]
 
     def _start(self, sums: SufficientStatistics) -> Array:
         size, means = len(sums.terms) + 1, sums.means
-        start = np.zeros((len(sums.groups), self.family.width, size))
-        for place, (group, used) in enumerate(zip(sums.groups, sums.used, strict=True)):
-            terms, estimate = self._last.get(group, ([], None))
+        start = np.zeros((len(sums.classes), self.family.width, size))
+        for place, (one, used) in enumerate(zip(sums.classes, sums.used, strict=True)):
+            terms, estimate = self._last.get(one, ([], None))
             if estimate is not None and set(terms) <= set(self._terms_of(sums, used)):
                 start[place][:, [0, *(sums.terms.index(term) + 1 for term in terms)]] = estimate
             else:
@@ -97,16 +88,15 @@ class PenalisedGlm:
         ]
 
     def _sums(self, sums: SufficientStatistics, coefficients: Array, is_open: Array) -> Likelihood:
-        """The donors' part, for the groups that are still open."""
+        """The donors' part, for the classes that are still open."""
         equation, family, scale = self.equation, self.family, sums.weight_scale
-        fits = equation.fits(sums, {"b": coefficients}, for_donors=is_open)
-        donors = equation.donors(sums, fits, linear_predictors(family, sums.columns))
-        fit_ids = [group.model_id for group in sums.groups]
+        donors = equation.donors(sums, coefficients, linear_predictors(family, sums.columns), only=is_open)
+        fit_ids = [one.model_id for one in sums.classes]
         value, score, information = likelihood_of(equation.ws, donors, family, sums.columns, fit_ids)
         return Likelihood(value * scale, score * scale[:, None], information * scale[:, None, None])
 
 
 def _likelihoods(pseudo: list[PseudoRecords], coefficients: Array) -> list[Array]:
-    """The log-likelihood, score and information of each group's pseudo-records."""
+    """The log-likelihood, score and information of each class's pseudo-records."""
     found = [records.likelihood(own) for records, own in zip(pseudo, coefficients, strict=True)]
     return [np.array(part) for part in zip(*found, strict=True)]

@@ -1,13 +1,14 @@
 """Hands a finished chain to the audit: the written cells, the reason for each gap, and the fitted numbers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from sqlimpute.binding.fields import Field
 from sqlimpute.compiler.workspace import Relation
-from sqlimpute.methods.chained.classes import ClassHierarchy
-from sqlimpute.methods.chained.models import Draw
+from sqlimpute.methods.chained.classes import ClassHierarchy, ModelClass, Serving
+from sqlimpute.methods.chained.models import ConditionalModel
 from sqlimpute.methods.chained.options import ChainOptions
 from sqlimpute.methods.chained.store import Store, batches, role
+from sqlimpute.methods.chained.variables import ModelVariable
 from sqlimpute.pipeline.method import StepRun
 from sqlimpute.records.state import Change, State
 
@@ -28,18 +29,30 @@ def write_cells(run: StepRun, step: ChainOptions, store: Store, drawn: Sequence[
 
 
 def explain_gaps(
-    run: StepRun, step: ChainOptions, roles: Relation, classes: ClassHierarchy, last: Mapping[Field, Draw | None]
+    run: StepRun,
+    step: ChainOptions,
+    roles: Relation,
+    classes: ClassHierarchy,
+    served: Mapping[Field, Serving],
+    unseen: Mapping[Field, Sequence[ModelVariable]],
 ) -> None:
-    """`last` is each modelled target's draw in the last round."""
+    """`served` is about each drawn target's last round, and `unseen` is its ChainTarget.may_be_unseen."""
     ws, formulas = run.ws, step.formulas(run.job)
-    members = classes.classes.members("gaps", rows=roles, keep=True)
+    members = classes.finest.members("gaps", rows=roles, keep=True)
     shortage = "has no donor" if step.min_donors == 1 else f"has under the {step.min_donors} donors of min_donors"
+
+    def why_unserved(enclosing: Sequence[ModelClass]) -> str:
+        return (
+            f"its class ({enclosing[-1].label}) {shortage}"
+            if enclosing
+            else "the model was fitted on no record of its class"
+        )
+
     for target in run.record.targets:
-        draw = last.get(target)
         unserved = [
-            (*cell, f"its class ({classes.enclosing[cell][-1].label}) {shortage}")
-            for cell in (classes.with_gaps(target) if target in last else [])
-            if not (draw and cell in draw.serving)
+            (*finest, why_unserved(classes.enclosing[finest]))
+            for finest in (classes.with_gaps(target) if target in served else [])
+            if finest not in served[target]
         ]
         types = {"class_id": "bigint", "copy_id": "integer", "reason": "varchar"}
         otherwise = "no draw met its bounds and the enforced edits, or it applies only once `adjust` is made"
@@ -51,17 +64,18 @@ def explain_gaps(
             rows=members,
             field=target,
             where=step.where,
+            unseen=unseen.get(target, []),
             unserved=ws.values("unserved", types, unserved),
             copies=run.before.copies if classes.is_shared else None,
             otherwise=otherwise,
         )
 
 
-def list_models(run: StepRun, last: Mapping[Field, Draw | None]) -> None:
+def list_models(run: StepRun, models: Iterable[ConditionalModel]) -> None:
     rows = [
-        (group.label + f", imputation={group.copy}" * run.job.has_copies, target.name, term, value)
-        for target, draw in last.items()
-        for group, term, value in (draw.numbers if draw else [])
+        (one.label + f", imputation={one.copy}" * run.job.has_copies, model.target.field.name, term, value)
+        for model in models
+        for one, term, value in model.estimates
     ]
     types = {"class": "varchar", "variable": "varchar", "term": "varchar", "value": "double"}
     run.record.models.append(run.ws.values("models", types, rows))

@@ -22,7 +22,7 @@ def predictor_limit(donors: int) -> int:
 def selected(
     products: Array, donors: Array, candidates: Sequence[list[int]], first_outcome: int, select: Selection
 ) -> list[list[list[int]]]:
-    """The `candidates` that each group takes. `products` start with the intercept, and end with the outcomes."""
+    """The `candidates` that each class takes. `products` start with the intercept, and end with the outcomes."""
     centred = sweep(products, [0])[0]
     # What is left of a constant is rounding error.
     varies = np.diagonal(centred, axis1=1, axis2=2) > 1e-10 * np.diagonal(products, axis1=1, axis2=2)

@@ -38,10 +38,21 @@ class ChainTarget:
         rules = [own.min, own.max, self.writer.adjustments[own], *self.writer.edits]
         return {role(own), *columns_read([self.variable.expr, *rules])}
 
-    def recipients(self, columns: Collection[str] = ()) -> Relation:
-        """The records whose cell is to be drawn now, in every copy."""
-        rows = self.store.changing({*columns, *self.rule_columns})
-        return self.run.ws.view("recipients", "methods/chained/equation:recipients", rows=rows, field=self.field)
+    @cached_property
+    def term_names(self) -> list[tuple[str, str]]:
+        """Each term's predictor and name, by which a kept model knows it."""
+        return [(predictor.expr.name, term.name) for predictor in self.predictors for term in predictor.terms]
+
+    @cached_property
+    def may_be_unseen(self) -> list[ModelVariable]:
+        """The predictors that could have a category here which the model was not fitted on."""
+        return [one for one in self.predictors if one.is_labelled] if self.run.applies_models else []
+
+    def recipients(self, columns: Collection[str] = (), unseen: Collection[ModelVariable] = ()) -> Relation:
+        """The records whose cell is to be drawn now, in every copy, but for those with an `unseen` category."""
+        rows = self.store.changing(self.rule_columns.union(columns, *(one.columns for one in unseen)))
+        options = {"rows": rows, "field": self.field, "unseen": unseen}
+        return self.run.ws.view("recipients", "methods/chained/equation:recipients", **options)
 
     @property
     def draws_parameters(self) -> bool:
@@ -56,6 +67,8 @@ class Visit:
     is_last: bool
     # The targets that the first round has not reached. Nothing that depends on them can predict yet.
     pending: Collection[Field]
+    # Whether its fit is kept for other records, so that it must cover the classes that have no gap here too.
+    is_kept: bool = False
 
     def may_use(self, predictor: ModelVariable) -> bool:
         return not any(source in self.pending for source in predictor.sources)

@@ -81,6 +81,11 @@ class ModelVariable:
         return {category: indicator(self.expr, category) for category in self.categories}
 
     @cached_property
+    def is_unseen(self) -> str:
+        """SQL: it has a value that is none of its categories."""
+        return self._render("is_unseen", indicators=self.indicators.values())
+
+    @cached_property
     def terms(self) -> list[ScaledTerm]:
         if self.is_labelled:
             return [self._term(term) for term in category_terms(self.expr, self.categories)]
@@ -110,10 +115,8 @@ def _sources_of(expr: Expr, targets: set[Field], formulas: Mapping[Field, Expr])
     return found & targets
 
 
-def describe(
-    run: StepRun, step: ChainOptions, rows: Relation
-) -> tuple[dict[Field, ModelVariable], list[ModelVariable]]:
-    """The targets, and the other predictors, as they are in `rows`."""
+def variables_of(run: StepRun, step: ChainOptions) -> tuple[dict[Field, ModelVariable], list[ModelVariable]]:
+    """The targets, and the other predictors, as the spec has them."""
     job, fields = run.job, run.record.targets
     formulas, everyone = step.formulas(job), set(fields)
     models: dict[Field, str] = {**step.declared_models(job), **dict.fromkeys(formulas, "derived")}
@@ -122,7 +125,14 @@ def describe(
         return ModelVariable(expr, _sources_of(expr, everyone, formulas), model)
 
     targets = {target: variable(job.scope.expr(target.name), models.get(target)) for target in fields}
-    covariates = [variable(expr) for expr in step.covariates(job)]
+    return targets, [variable(expr) for expr in step.covariates(job)]
+
+
+def describe(
+    run: StepRun, step: ChainOptions, rows: Relation
+) -> tuple[dict[Field, ModelVariable], list[ModelVariable]]:
+    """The same, as they are in `rows`."""
+    targets, covariates = variables_of(run, step)
     variables = [*targets.values(), *covariates]
     for start in range(0, len(variables), _VARIABLES_PER_SCAN):
         _measure(run, rows, variables[start : start + _VARIABLES_PER_SCAN])
@@ -135,8 +145,9 @@ def describe(
         for one, found in zip(batch, levels, strict=True):
             one.categories = found
     for name, listed in step.categories.items():
-        _put_in_order(run, targets[job.scope.field(name)], listed)
-    _check(run, rows, targets)
+        _put_in_order(run, targets[run.scope.field(name)], listed)
+    _check(run, targets)
+    check_transforms(run, rows, targets)
     return targets, covariates
 
 
@@ -180,18 +191,22 @@ def _put_in_order(run: StepRun, target: ModelVariable, listed: Sequence[object])
     target.categories.sort(key=lambda category: places[key(category)])
 
 
-def _check(run: StepRun, rows: Relation, targets: Mapping[Field, ModelVariable]) -> None:
-    checks = []
+def _check(run: StepRun, targets: Mapping[Field, ModelVariable]) -> None:
     for column, target in targets.items():
         subject, count = f"Step {run.name}: '{column.name}'", len(target.categories)
         if target.model == "logistic" and count > 2:
             raise DataError(f"{subject} has {count} values, but logistic takes two. Use multinomial or ordinal.")
-        if target.model in CATEGORICAL and target.gaps and count > _MAX_CATEGORIES:
+        if target.model in CATEGORICAL and (target.gaps or run.fits_all) and count > _MAX_CATEGORIES:
             remedy = "ModelClass them, or use a hot deck for it."
             raise DataError(f"{subject} has {count} categories, but a model takes {_MAX_CATEGORIES}. {remedy}")
         if target.model == "poisson" and target.least < 0:
             remedy = "List it as a missing code, or use another model."
             raise DataError(f"{subject} has the value {target.least:g}, but poisson takes counts. {remedy}")
+
+
+def check_transforms(run: StepRun, rows: Relation, targets: Mapping[Field, ModelVariable]) -> None:
+    checks = []
+    for column, target in targets.items():
         if target.transformed:
             donors = run.ws.view("donors", "methods/chained/variables:to_transform", rows=rows, target=target)
             checks += range_checks(run.ws, run.job, donors, column, f"Step {run.name}")
