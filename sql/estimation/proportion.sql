@@ -118,8 +118,18 @@ union all
 select domain_id, copy_id, term, block_id, psu_id, 0, bottom from {{ weights }} as weights cross join {{ categories }} as categories
 {% endmacro %}
 
-{% macro size(weights, categories) %}
-select (select count(*) from {{ weights }}) as per_category, (select count(*) from {{ categories }}) as categories
+{# The most deltas that a category can have. An adjustment reaches a domain from the PSUs of donors outside it too. #}
+{% macro size(weights, categories, is_adjusted) %}
+select per_category, (select count(*) from {{ categories }}) as categories
+from (
+    select
+{% if is_adjusted %}
+        count(distinct domain_id) * count(distinct copy_id) * (count(distinct block_id) + count(distinct psu_id)) as per_category
+{% else %}
+        count(*) as per_category
+{% endif %}
+    from {{ weights }}
+) as sizes
 {% endmacro %}
 
 {# One row per cell and replicate where the category occurs. #}

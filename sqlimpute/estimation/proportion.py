@@ -54,7 +54,7 @@ class _Shares(Totals):
         every = ws.view(
             "deltas", "estimation/proportion:deltas", deltas=own, weights=weights, categories=self._categories
         )
-        batches, parts = self._batches(weights), []
+        batches, parts = self._batches(weights, is_adjusted=bool(adjustments)), []
         for terms in batches:
             deltas = ws.table("deltas", "estimation/replication:merged", parts=[every, *adjustments], terms=terms)
             part = self._squares(scheme, deltas)
@@ -72,11 +72,12 @@ class _Shares(Totals):
         options = {"sums": self._sums, "categories": self._categories, "keys": keys}
         return self.ws.view("all_categories", "estimation/proportion:all_categories", **options)
 
-    def _batches(self, weights: Relation) -> Sequence[range | None]:
+    def _batches(self, weights: Relation, *, is_adjusted: bool) -> Sequence[range | None]:
         """The terms, so many at a time that their deltas fit in memory. None stands for all."""
         if not self.ws.live:
             return [None]
-        ((rows, count),) = self.ws.fetch("estimation/proportion:size", weights=weights, categories=self._categories)
+        options = {"weights": weights, "categories": self._categories, "is_adjusted": is_adjusted}
+        ((rows, count),) = self.ws.fetch("estimation/proportion:size", **options)
         most = _DELTAS_AT_ONCE_ON_A_CLUSTER if self.ws.dialect.distributed else _DELTAS_AT_ONCE
         size = max(most // max(rows, 1), 1)
         return [range(first, first + size) for first in range(0, count, size)] if count > size else [None]

@@ -39,9 +39,12 @@ from (select copy_id, period_index, path, min(row_id) as row_id from {{ cells }}
 join {{ periods }} as periods on periods.period_index = paths.period_index
 {% endmacro %}
 
-{# One row per path and link on it. #}
+{# One row per path and link on it. A run is cut into segments of eight places, whose products all its later cells
+   share. A link after the path's last whole segment has none. #}
 {% macro path_links(cells, firsts, rolled) %}
-select firsts.term_id, cells.period_index, firsts.reference, steps.link_id, steps.link
+select
+    firsts.term_id, cells.period_index, firsts.reference, steps.link_id, steps.link, cells.run_id, cells.copy_id,
+    case when floor(steps.place / 8) < floor(cells.place / 8) then cast(floor(steps.place / 8) as integer) end as segment
 from {{ firsts }} as firsts
 join {{ cells }} as cells on {{ sql.same_record("cells", "firsts") }}
 join {{ rolled }} as steps on steps.run_id = cells.run_id and steps.copy_id = cells.copy_id and steps.place <= cells.place
@@ -141,12 +144,35 @@ from (
 ) as links
 {% endmacro %}
 
-{# One row per path, block and dropped PSU: the product of its links' factors. #}
-{% macro products(paths, uses, factors) %}
-select term_id, block_id, psu_id, sum(log_size) as log_size, cast(sum(zeros) as integer) as zeros, cast(sum(negatives) as integer) as negatives
-from {{ paths }} as paths
-join {{ uses }} as uses on uses.link_id = paths.link_id and uses.reference = paths.reference
+{% macro multiplied() -%}
+sum(log_size) as log_size, cast(sum(zeros) as integer) as zeros, cast(sum(negatives) as integer) as negatives
+{%- endmacro %}
+
+{# One row per segment, block and dropped PSU: the product of its links' factors. #}
+{% macro segments(paths, uses, factors) %}
+select links.reference, run_id, copy_id, segment, block_id, psu_id, {{ multiplied() }}
+from (select distinct reference, run_id, copy_id, segment, link_id from {{ paths }} where segment is not null) as links
+join {{ uses }} as uses on uses.link_id = links.link_id and uses.reference = links.reference
 join {{ factors }} as factors on factors.class_id = uses.class_id
+group by links.reference, run_id, copy_id, segment, block_id, psu_id
+{% endmacro %}
+
+{# The same for each path. #}
+{% macro products(paths, uses, factors, segments) %}
+select term_id, block_id, psu_id, {{ multiplied() }}
+from (
+    select term_id, block_id, psu_id, log_size, zeros, negatives
+    from {{ paths }} as paths
+    join {{ uses }} as uses on uses.link_id = paths.link_id and uses.reference = paths.reference
+    join {{ factors }} as factors on factors.class_id = uses.class_id
+    where segment is null
+    union all
+    select term_id, block_id, psu_id, log_size, zeros, negatives
+    from (select distinct term_id, reference, run_id, copy_id, segment from {{ paths }} where segment is not null) as paths
+    join {{ segments }} as segments
+        on segments.reference = paths.reference and segments.run_id = paths.run_id
+        and segments.copy_id = paths.copy_id and segments.segment = paths.segment
+) as parts
 group by term_id, block_id, psu_id
 {% endmacro %}
 

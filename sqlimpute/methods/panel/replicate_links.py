@@ -55,13 +55,13 @@ def link_adjustment(scheme: Scheme, step: str, served: Served, field: Field, run
         placed = ws.table("placed", "methods/panel/replicate_links:placed_donors", donors=donors, uses=batch, **placing)
         ratios = replicate_ratios(scheme, placed, ClassRatio("top", "bottom"))
         factors = ws.table("factors", "methods/panel/replicate_links:factors", uses=batch, moves=ratios)
-        products = ws.table(
-            "products", "methods/panel/replicate_links:products", paths=paths, uses=batch, factors=factors
-        )
-        options = {"products": products, "paths": paths, "firsts": firsts, "scheme": scheme}
-        moves.append(ws.table("moves", "methods/panel/replicate_links:moves", **options))
+        options = {"paths": paths, "uses": batch, "factors": factors}
+        segments = ws.table("segments", "methods/panel/replicate_links:segments", **options)
+        products = ws.table("products", "methods/panel/replicate_links:products", segments=segments, **options)
+        options = {"products": products, "paths": paths, "firsts": firsts}
+        moves.append(ws.table("moves", "methods/panel/replicate_links:moves", scheme=scheme, **options))
         lacking.append(ws.table("lacking", "methods/panel/replicate_links:lacking", moves=ratios))
-        ws.drop(placed, ratios, factors, products)
+        ws.drop(placed, ratios, factors, segments, products)
     used = ws.view("used", "methods/panel/replicate_links:used", paths=paths, uses=uses)
     warn_of_classes_without_donors(ws, step, used, ws.union("lacking", lacking))
     ws.warn_of(
