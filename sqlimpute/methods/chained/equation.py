@@ -92,17 +92,11 @@ class Equation:
         return SufficientStatistics(list(pooled), counts, weight_scale, products, terms[1:], used[:, terms])
 
     def donors(
-        self,
-        sums: SufficientStatistics,
-        coefficients: Array,
-        values: Mapping[str, str],
-        *,
-        only: Array | None = None,
-        with_terms: bool = True,
+        self, sums: SufficientStatistics, coefficients: Array, values: Mapping[str, str], *, only: Array | None = None
     ) -> Relation:
-        """Each donor of each class, or of `only` the marked ones: fit_id, row_id, weight, and `values` (name: SQL).
+        """Each donor of each class, or of `only` the marked ones: fit_id, row_id, weight, the terms and the outcomes.
 
-        The values may read the `coefficients` as b_0, b_1... By default, the terms and the outcomes are there too.
+        It also has `values` (name: SQL), which may read the `coefficients` as b_0, b_1...
         """
         store, matrix = self.target.store, self.matrix
         members = {one: one.members for place, one in enumerate(sums.classes) if only is None or only[place]}
@@ -112,7 +106,7 @@ class Equation:
             **({store.complete: False} if store.complete else {}),
         }
         designs = {matrix.donors(rows, sums.terms): has_copies for rows, has_copies in sources.items()}
-        columns = [*sums.columns, *matrix.outcomes] * with_terms
+        columns = [*sums.columns, *matrix.outcomes]
         options = {"designs": designs, "fits": fits, "values": values, "columns": columns}
         return self.ws.view("donors", "methods/chained/equation:fitted_donors", ws=self.ws, **options)
 

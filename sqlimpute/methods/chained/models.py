@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,8 +34,6 @@ class Draw:
 
     # The recipients' columns, with `level` and the proposed `column`, and `donor_id` if the model `has_donors`.
     rows: Relation
-    # Tables to drop once the rows have been read.
-    temporary: list[Relation] = field(default_factory=list)
     column: str = "proposal"
 
 
@@ -137,9 +135,8 @@ class Matching(Linear):
     keeps_rows = False
 
     def predict(self, visit: Visit, fit: ModelFit, serving: Serving) -> Draw:
-        target, ws, own, job = self.target, self.ws, self.target.field, self.target.run.job
-        is_weighted = target.run.before.weights is not None or bool(job.weight and target.step.is_weighted(job))
-        neighbours = Neighbours(ws, fit.tables["donors"], ["donated"], weighted=is_weighted)
+        target, ws, own = self.target, self.ws, self.target.field
+        neighbours = self._neighbours(fit.tables["donors"], is_ranked=True)
         recipients = self._recipients(fit, serving)
         matched = neighbours.draw(recipients, target.step.neighbors, self.equation.stream(visit, "donor"))
         # Where the donor's value does not suit this record's bounds, the linear model draws one that does.
@@ -147,13 +144,19 @@ class Matching(Linear):
         fallback = self._normal(visit, recipients) if has_fallback else None
         options = {"rows": recipients, "fallback": fallback, "matched": matched, "field": own, "ws": ws}
         rows = ws.view("matched", "methods/chained/draws:matched", **options)
-        return Draw(rows, [neighbours.donors], "matched_value")
+        return Draw(rows, "matched_value")
 
     def _tables(self, sums: SufficientStatistics, estimate: Array) -> dict[str, Relation]:
         own = self.target.field
         low, high = (bound.sql if bound and bound.is_constant else None for bound in (own.min, own.max))
         score = render("methods/chained/draws:if_within", value=_score(sums.terms), own=own.id, low=low, high=high)
-        return {"donors": self.equation.donors(sums, estimate, {"score": score, "donated": own.id}, with_terms=False)}
+        donors = self.equation.donors(sums, estimate, {"score": score, "donated": own.id})
+        return {"donors": self._neighbours(donors, is_ranked=False).donors}
+
+    def _neighbours(self, donors: Relation, *, is_ranked: bool) -> Neighbours:
+        run = self.target.run
+        is_weighted = run.before.weights is not None or bool(run.job.weight and self.target.step.is_weighted(run.job))
+        return Neighbours(self.ws, donors, ["donated"], weighted=is_weighted, is_ranked=is_ranked)
 
 
 class Categories(ConditionalModel):

@@ -44,7 +44,7 @@ class ModelFit:
 
     # By Equation.part. One that no class has the donors for is left out.
     equations: dict[str, Parameters] = field(default_factory=dict)
-    # What stays in the database, such as pmm's donors. Their fit_id is the class_id of the model's classes.
+    # Stored tables, such as pmm's donors. Their fit_id is the class_id of the model's classes.
     tables: dict[str, Relation] = field(default_factory=dict)
 
     def as_tables(self, target: ChainTarget) -> Fitted:
@@ -62,9 +62,7 @@ class ModelFit:
                 for name, array in own.others.items()
                 for (one, place), value in np.ndenumerate(array)
             ]
-        # The views read the chain's records, which the next draw replaces.
-        tables = {name: ws.stored(relation) for name, relation in self.tables.items()}
-        return Fitted(target.classes.table, {"parameters": ws.values("parameters", _TYPES, rows), **tables})
+        return Fitted(target.classes.table, {"parameters": ws.values("parameters", _TYPES, rows), **self.tables})
 
     @classmethod
     def from_tables(cls, target: ChainTarget, fitted: Fitted) -> "ModelFit":

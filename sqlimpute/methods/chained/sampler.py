@@ -155,7 +155,8 @@ def _draw(model: ConditionalModel, visit: Visit, fit: ModelFit) -> Serving:
     serves_all = len(serving) == len(target.classes.with_gaps(field))
     is_whole = model.keeps_rows and serves_all and not (field.applies or has_edits or target.may_be_unseen)
     target.store.replace(NewValues(field, rows, notes, or_keep=has_edits, is_whole=is_whole))
-    ws.drop(*draw.temporary)
+    if not (visit.is_kept or is_applied):
+        ws.drop(*fit.tables.values())
     return serving
 
 
