@@ -99,7 +99,7 @@ class ModelVariable:
 
     def _term(self, term: Term, centre: float = 0, scale: float = 1, *, is_indicator: bool = True) -> ScaledTerm:
         value = self._render("or_skipped", value=term.value, zero=-centre / scale)
-        return ScaledTerm(term.name, value, self.expr, term.reference, centre, scale, is_indicator)
+        return ScaledTerm(term.name, value, self.expr, term.reference, term.level, centre, scale, is_indicator)
 
     def _render(self, macro: str, **options: Any) -> str:
         return render(f"methods/chained/variables:{macro}", expr=self.expr, **options)
