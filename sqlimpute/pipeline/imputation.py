@@ -14,7 +14,7 @@ from sqlimpute.pipeline.bases import Imputes
 from sqlimpute.pipeline.fitted import Fitted, ModelKey
 from sqlimpute.pipeline.history import Served, StepRecord
 from sqlimpute.pipeline.method import StepRun
-from sqlimpute.pipeline.pool import Group, Level, Pool, Proposal, Training
+from sqlimpute.pipeline.pool import Group, Level, Pool, Proposal, Roles, Training
 from sqlimpute.pipeline.rao_shao import ClassRatio, RaoShaoAdjustment, ratio_adjustment
 from sqlimpute.pipeline.writer import filters_first
 from sqlimpute.records.state import Records
@@ -46,6 +46,10 @@ class Imputation(Imputes):
     def fallback(self, level: Level) -> Proposal | None:
         """Values for `level.waiting`, whom no class served."""
         return None
+
+    def unfilled_reasons(self, last: Level, otherwise: str, roles: Roles) -> Relation:
+        """As Level.passed_over, after the `last` level that was tried."""
+        return last.passed_over(otherwise, roles)
 
     def why_no_value(self, run: StepRun) -> str:
         return self.no_value
@@ -142,4 +146,4 @@ class Imputation(Imputes):
             otherwise = (
                 self.why_no_value(run) + ", or none that meets its bounds and the enforced edits" * is_constrained
             )
-            run.record.passed_over |= dict.fromkeys(roles.fields, last.passed_over(otherwise, roles))
+            run.record.passed_over |= dict.fromkeys(roles.fields, self.unfilled_reasons(last, otherwise, roles))

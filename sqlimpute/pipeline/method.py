@@ -126,6 +126,10 @@ class Method(Step):
         """Whether it loops or solves, so that no script can hold it."""
         return False
 
+    def predicts_in_sql(self, job: Job) -> bool:
+        """Whether a script can hold it once its models are fitted, since applying them fetches nothing."""
+        return not self.needs_python(job)
+
     def why_not_fittable(self, job: Job) -> str | None:
         """Why no model that is fitted once can stand for this step, or None if one can."""
         return "its values depend on the other records that it is run on"
