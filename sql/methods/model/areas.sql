@@ -1,5 +1,18 @@
 {% from "donors/score_match.sql" import point %}
 
+{# Each row, with its area and location. #}
+{% macro placed(rows, geography, is_narrow) %}
+select
+    {{ "class_id, row_id" if is_narrow else "*" }}
+{% for column, expr in zip(geography.columns, geography.area) %}
+    , {{ expr.usable }} as {{ column }}
+{% endfor %}
+{% if geography.location %}
+    , {{ geography.location[0].number }} as latitude, {{ geography.location[1].number }} as longitude
+{% endif %}
+from {{ rows }}
+{% endmacro %}
+
 {# One row per class and area. Its place is the mean of its records', and `first_id` settles equal distances. #}
 {% macro areas(donors, recipients, areas) %}
 select row_number() over () as area_id, *
@@ -17,14 +30,7 @@ from (
 {% endif %}
     from (
 {% for rows in (donors, recipients) %}
-        select
-            class_id, row_id, {{ 1 if loop.first else 0 }} as is_donor
-{% for expr in areas.area %}
-            , {{ expr.usable }} as area_{{ loop.index0 }}
-{% endfor %}
-{% if areas.location %}
-            , {{ areas.location[0].number }} as latitude, {{ areas.location[1].number }} as longitude
-{% endif %}
+        select {{ sql.each(areas.columns) }}{{ "latitude, longitude, " if areas.location }}class_id, row_id, {{ 1 if loop.first else 0 }} as is_donor
         from {{ rows }}
         {{ "union all" if loop.first }}
 {% endfor %}
@@ -39,8 +45,8 @@ from (
 select members.*, areas.area_id
 from {{ rows }} as members
 join {{ areas.table }} as areas on areas.class_id = members.class_id
-{% for expr in areas.area %}
-    and areas.area_{{ loop.index0 }} = {{ expr.usable }}
+{% for column in areas.columns %}
+    and areas.{{ column }} = members.{{ column }}
 {% endfor %}
 {% endmacro %}
 
@@ -122,9 +128,9 @@ from (select *, {{ same_in_every_copy() }} as row_hash from {{ donors }}) as has
 {% endmacro %}
 
 {# One row per recipient that has a match. #}
-{% macro matches(recipients, ring, sources, columns, stream) %}
-with turns as (
-    select class_id, row_id, source_id, donors, start, unnest(generate_series(cast(1 as bigint), takes)) as turn
+{% macro matches(recipients, ordered, sources, columns, stream) %}
+with picks as (
+    select class_id, row_id, source_id, donors, start, unnest(generate_series(cast(1 as bigint), takes)) as pick
     from (
         select class_id, row_id, source_id, donors, takes, cast(floor({{ sql.uniform(stream, "row_hash") }} * donors) as bigint) as start
         from (select class_id, row_id, area_id, {{ same_in_every_copy() }} as row_hash from {{ recipients }}) as recipients
@@ -132,9 +138,9 @@ with turns as (
     ) as started
 )
 
-select turns.class_id, turns.row_id, count(*) as matches{% for column in columns %}, avg({{ column }}) as match_{{ column }}{% endfor %}
+select picks.class_id, picks.row_id, count(*) as matches{% for column in columns %}, avg({{ column }}) as match_{{ column }}{% endfor %}
 
-from turns
-join {{ ring }} as ring on ring.area_id = turns.source_id and ring.place = (start + turn) % donors + 1
-group by turns.class_id, turns.row_id
+from picks
+join {{ ordered }} as ordered on ordered.area_id = picks.source_id and ordered.place = (start + pick) % donors + 1
+group by picks.class_id, picks.row_id
 {% endmacro %}

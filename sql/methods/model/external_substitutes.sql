@@ -22,23 +22,21 @@ from {{ rows }} as source
 {% endmacro %}
 
 {# One row per donor, and per copy of a complete substitute. Substitutes are numbered below every record. #}
-{% macro joined(donors, numbered, fields, pool, needs) %}
+{% macro joined(donors, numbered, fields, training, needs) %}
 {% set columns = fields | map(attribute="id") | list %}
 select {{ sql.each(columns) }}class_id, row_id, weight from {{ donors }}
 union all
 select {{ sql.each(columns, "members") }}classes.class_id, least(lowest_id, 0) - place as row_id, cast(1 as double) as weight
 from (
-    select *{% for expr in pool.by %}, {{ expr.usable }} as by_{{ loop.index }}{% endfor %}
+    select *{% for expr in training.by %}, {{ expr.usable }} as by_{{ loop.index }}{% endfor %}
 
     from {{ numbered }}
-    where true{% for need in needs + pool.fields %} and {{ need.usable }} is not null{% endfor %}
+    where true{% for need in needs + training.fields %} and {{ need.usable }} is not null{% endfor %}
 
 ) as members
-join {{ pool.classes.table }} as classes on {{ sql.same("classes", "members", pool.classes.columns) }}
-cross join (select min(row_id) as lowest_id from {{ pool.records.staged.base }}) as numbering
+join {{ training.classes.table }} as classes on {{ sql.same("classes", "members", training.classes.columns) }}
+cross join (select min(row_id) as lowest_id from {{ training.records.staged.base }}) as numbering
 {% endmacro %}
 
 {# One row per class that has enough donors. #}
 {% macro served(donors, least) %}select class_id from {{ donors }} group by class_id having count(*) >= {{ least }}{% endmacro %}
-
-{% macro members(rows, served) %}select * from {{ rows }} where class_id in (select class_id from {{ served }}){% endmacro %}

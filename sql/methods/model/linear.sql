@@ -2,24 +2,34 @@
 {% macro weight(spread) %}{{ "(weight / %s)" % spread if spread else "weight" }}{% endmacro %}
 
 {# A standardised residual or deviation, on the record's own scale. #}
-{% macro scaled(value, model) %}{{ value }}{{ " * sqrt(%s)" % model.spread if model.spread }}{% endmacro %}
+{% macro scaled(value, spread) %}{{ value }}{{ " * sqrt(%s)" % spread if spread }}{% endmacro %}
 
 {# The value that a linear `adjust` takes to a bound: to `rising` if its slope is positive, else to `falling`. #}
 {% macro undone(rising, falling, zero, slope) %}
 ((case when {{ slope }} > 0 then {{ rising or "null" }} else {{ falling or "null" }} end - {{ zero }}) / nullif({{ slope }}, 0))
 {% endmacro %}
 
-{# One row per donor, or per recipient whose class has coefficients. #}
-{% macro scored(rows, model, is_donor) %}
+{% macro score() %}(prediction - score_centre) * score_stretch{% endmacro %}
+
+{# One row per donor. #}
+{% macro scored_donors(rows, model) %}
 select
     *,
-{% if is_donor %}
-    {{ model.pool.field.id }} as given,
+    {{ model.training.field.id }} as given,
     ({{ model.outcome }} - prediction){{ " / sqrt(%s)" % model.spread if model.spread }} as residual,
-{% endif %}
-    (prediction - score_centre) * score_stretch as score
+    {{ score() }} as score
 from {{ rows }}
 where prediction is not null
+{% endmacro %}
+
+{# One row per recipient that has a prediction. #}
+{% macro scored_recipients(rows) %}
+select *, class_id as fit_id, {{ score() }} as score from {{ rows }} where prediction is not null
+{% endmacro %}
+
+{# One row per donor, as a search by score takes it. #}
+{% macro scores(donors, keep) %}
+select {{ sql.each(keep | reject("eq", "class_id")) }}class_id, class_id as fit_id, row_id, weight, score from {{ donors }}
 {% endmacro %}
 
 {% macro residuals(donors) %}select class_id, row_id, weight, residual from {{ donors }}{% endmacro %}
@@ -31,6 +41,6 @@ from {{ rows }} as recipients
 join {{ matched }} as matched on matched.fit_id = recipients.fit_id and matched.row_id = recipients.row_id
 {% endmacro %}
 
-{% macro plus_residual(rows, model) %}
-select *, prediction + {{ scaled("donor_residual * residual_stretch", model) }} as drawn_0 from {{ rows }}
+{% macro plus_residual(rows, spread) %}
+select *, prediction + {{ scaled("donor_residual * residual_stretch", spread) }} as drawn_0 from {{ rows }}
 {% endmacro %}

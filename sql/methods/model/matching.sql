@@ -19,18 +19,18 @@ where true
 {% endmacro %}
 
 {# One row per recipient whose window settles it: a random one of the nearest donors that it may take. #}
-{% macro widened(windows, recipients, line, accepts, neighbors, is_last, size, streams) %}
-with suitable as (
+{% macro widened(windows, recipients, search, accepts, neighbors, is_last, size, streams) %}
+with eligible as (
     select
         recipient.class_id, recipient.row_id, recipient.key_hash, offers.donor_id, offers.width,
-        {{ "offers.integer_weight" if line.weighted else "1" }} as integer_weight,
+        {{ "offers.integer_weight" if search.weighted else "1" }} as integer_weight,
         {{ point("abs(offers.score - recipient.score)") }} as gap,
         {{ sql.rehash("recipient.key_hash", "offers.donor_id") }} as pair_hash
     from (
         select donors.*, places.row_id, places.width
         from (select fit_id, row_id, width, unnest(generate_series(start, start + width - 1)) as place from {{ windows }}) as places
-        join {{ line.donors }} as donors on donors.fit_id = places.fit_id and donors.place = places.place
-        {{ sql.once(line.ws) }}
+        join {{ search.donors }} as donors on donors.fit_id = places.fit_id and donors.place = places.place
+        {{ sql.once(search.ws) }}
     ) as offers
     join {{ recipients }} as recipient on recipient.fit_id = offers.fit_id and recipient.row_id = offers.row_id
     where {{ accepts }}
@@ -41,16 +41,16 @@ ranked as (
         *,
         row_number() over (partition by class_id, row_id order by gap, {{ sql.uniform(streams[0], "pair_hash") }}, donor_id) as nearness,
         count(*) over (partition by class_id, row_id) as choices
-    from suitable
+    from eligible
 )
 
 select class_id, row_id, donor_id
 from (
     select
         class_id, row_id, donor_id,
-        row_number() over (partition by class_id, row_id order by -ln({{ sql.uniform(streams[1], "pair_hash") }}) / integer_weight, donor_id) as turn
+        row_number() over (partition by class_id, row_id order by -ln({{ sql.uniform(streams[1], "pair_hash") }}) / integer_weight, donor_id) as place
     from ranked
     where nearness <= {{ neighbors }}{{ " and (choices >= %d or width < %d)" % (neighbors, size) if not is_last }}
-) as raced
-where turn = 1
+) as keyed
+where place = 1
 {% endmacro %}

@@ -12,7 +12,7 @@ from (select *, unnest(generate_series({{ first }}, {{ last }})) as try_number f
 {% endif %}
 {% endmacro %}
 
-{# One row per try, with a random share of its class's line of donors. #}
+{# One row per try, with a random share of its class's cumulative weights. #}
 {% macro points(rows, stream) %}
 select class_id, row_id, try_number, {{ sql.uniform(stream, "draw_hash") }} as share from {{ rows }}
 {% endmacro %}
@@ -51,11 +51,11 @@ select {{ sql.each(columns) }}row_id, copy_id, {{ sql.all_of(conditions) }} as i
 {% else %}
 select {{ sql.each(columns) }}row_id, copy_id, true as is_accepted
 from (
-    select {{ sql.each(columns) }}row_id, copy_id, row_number() over (partition by row_id, copy_id order by try_number) as turn
+    select {{ sql.each(columns) }}row_id, copy_id, row_number() over (partition by row_id, copy_id order by try_number) as place
     from {{ drawn }}
     where {{ sql.all_of(conditions) }}
 ) as accepted
-where turn = 1
+where place = 1
 {% endif %}
 {% endmacro %}
 

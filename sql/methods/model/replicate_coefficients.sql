@@ -10,7 +10,7 @@ select
     , fit_weight * {{ factors[i] }} * {{ factors[j] }} as a_{{ i }}_{{ j }}
 {% endfor %}
 from (
-    select {{ sql.each(columns) }}fit_id, row_id, copy_id, stratum_id, psu_id, fit_weight, {{ scaled("residual", model) }} as error
+    select {{ sql.each(columns) }}fit_id, row_id, copy_id, stratum_id, psu_id, fit_weight, {{ scaled("residual", model.spread) }} as error
     from {{ donors }}
     {{ sql.once(model.ws) }}
 ) as donors
@@ -71,9 +71,10 @@ select fit_id, block_id, psu_id, pivots{% for i in range(size) %}, a_{{ i }}_{{ 
 from system_{{ size }}
 {% endmacro %}
 
-{% macro stuck(solved, ranks, model) %}
+{# One row per class in which some replicate leaves a term with no donor. #}
+{% macro lost_terms(solved, ranks, model) %}
 select classes.label as offender
-from {{ model.pool.classes.table }} as classes
+from {{ model.training.classes.table }} as classes
 join {{ model.matrix.table }} as scales on scales.class_id = classes.class_id
 join {{ ranks }} as ranks on ranks.fit_id = scales.fit_id
 join (select fit_id, min(pivots) as pivots from {{ solved }} group by fit_id) as worst on worst.fit_id = scales.fit_id

@@ -7,7 +7,10 @@ import pydantic
 from sqlimpute.binding.fields import Expr
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.methods.model.model_terms import with_unseen
 from sqlimpute.pipeline.imputation import Imputation
+from sqlimpute.pipeline.pool import Level, Pool, Roles
 from sqlimpute.spec.base import Expression, Listed
 
 
@@ -26,6 +29,13 @@ class Predicts(Imputation):
 
     def needs_python(self, job: Job) -> bool:
         return True
+
+    def unfilled_reasons(self, last: Level, otherwise: str, roles: Roles) -> Relation:
+        reasons, predictors = super().unfilled_reasons(last, otherwise, roles), self.explanatory(last.job)
+        if not (isinstance(last, Pool) and last.run.applies_models and any(one.is_category for one in predictors)):
+            return reasons
+        recipients = with_unseen(last, last.waiting, predictors)
+        return last.ws.view("passed_over", "methods/model/model_terms:reasons", reasons=reasons, recipients=recipients)
 
     def check(self, job: Job, findings: Findings) -> None:
         super().check(job, findings)

@@ -1,4 +1,4 @@
-"""A second table of substitutes, which teach a model and are matched, but never reach the output."""
+"""A second table of substitutes, which enter the fit and are matched, but never reach the output."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.errors import SpecError, suggest
 from sqlimpute.fitting.transforms import forward
-from sqlimpute.pipeline.pool import Pool
+from sqlimpute.pipeline.pool import Training
 from sqlimpute.spec.source import Source
 
 
@@ -37,12 +37,12 @@ def counterparts(job: Job, table: Input, exprs: Sequence[Expr]) -> list[Field]:
     return found
 
 
-def with_outsiders(pool: Pool, source: Source, exprs: Sequence[Expr]) -> tuple[Relation, Relation]:
+def with_substitutes(training: Training, source: Source, exprs: Sequence[Expr]) -> tuple[Relation, Relation]:
     """The donors and recipients of the classes that have enough donors, once the table's complete rows are added.
 
     The donors have class_id, row_id, weight and the columns that `exprs` read.
     """
-    ws, job = pool.ws, pool.job
+    ws, job = training.ws, training.job
     table = opened(job, source)
     fields, rows = counterparts(job, table, exprs), job.inputs.relation(ws, table)
     converted = [field for field in fields if field.column.kind != field.kind and field.kind != "text"]
@@ -50,13 +50,13 @@ def with_outsiders(pool: Pool, source: Source, exprs: Sequence[Expr]) -> tuple[R
         *(
             Check(
                 ws.view("unreadable", "methods/model/external_substitutes:unreadable", rows=rows, field=field),
-                f"Step {pool.run.name}: '{field.name}' is {field.kind} in the source, but {table.name} has",
+                f"Step {training.run.name}: '{field.name}' is {field.kind} in the source, but {table.name} has",
                 f"Correct it, or list it under variables.{field.name}.missing if it means no answer.",
             )
             for field in converted
         ),
     )
-    read = ws.view("outsiders", "methods/model/external_substitutes:read", rows=rows, fields=fields, ws=ws)
+    read = ws.view("substitutes", "methods/model/external_substitutes:read", rows=rows, fields=fields, ws=ws)
     ws.require(
         *(
             Check(
@@ -67,22 +67,24 @@ def with_outsiders(pool: Pool, source: Source, exprs: Sequence[Expr]) -> tuple[R
                     field=field,
                     value=forward(field),
                 ),
-                f"Step {pool.run.name}: the transform of '{field.name}' cannot take a value in {table.name}",
+                f"Step {training.run.name}: the transform of '{field.name}' cannot take a value in {table.name}",
                 "Leave such rows out of that table, or change the transform.",
             )
-            for field in pool.fields
+            for field in training.fields
             if field.rules.transform
         )
     )
     # The table needs no key: rows that tie on all that is read are interchangeable.
     numbered = cumulative_sums(ws, read, order=[field.id for field in fields], number="place")
-    options = {"numbered": numbered, "fields": fields, "pool": pool, "needs": pool.step.donor_needs(job)}
-    own = pool.classes.members("donors", where="is_donor")
+    options = {"numbered": numbered, "fields": fields, "training": training, "needs": training.step.donor_needs(job)}
+    own = training.classes.members("donors", where="is_donor")
     donors = ws.table("donors", "methods/model/external_substitutes:joined", donors=own, **options)
-    served = ws.view("served", "methods/model/external_substitutes:served", donors=donors, least=pool.step.min_donors)
-    recipients = pool.classes.members("recipients", where="is_recipient")
+    served = ws.view(
+        "served", "methods/model/external_substitutes:served", donors=donors, least=training.step.min_donors
+    )
+    recipients = training.classes.members("recipients", where="is_recipient")
     donors, recipients = (
-        ws.view("members", "methods/model/external_substitutes:members", rows=rows, served=served)
+        ws.view("members", "methods/model/class_fits:in_classes_of", rows=rows, others=served)
         for rows in (donors, recipients)
     )
     return donors, recipients

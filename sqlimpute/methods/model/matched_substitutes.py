@@ -7,11 +7,12 @@ import pydantic
 from sqlimpute.binding.fields import Expr
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
+from sqlimpute.methods.model.areas import Geography
 from sqlimpute.methods.model.base import Predicts
-from sqlimpute.methods.model.external_substitutes import counterparts, opened, with_outsiders
-from sqlimpute.methods.model.scales import require_ranges
+from sqlimpute.methods.model.external_substitutes import counterparts, opened, with_substitutes
 from sqlimpute.pipeline.bases import Count
-from sqlimpute.pipeline.pool import Group, Pool, Proposal
+from sqlimpute.pipeline.fitted import Fitted
+from sqlimpute.pipeline.pool import Group, Pool, Proposal, Training
 from sqlimpute.spec.base import Expression, Listed, Number
 from sqlimpute.spec.source import Source
 
@@ -58,21 +59,33 @@ class MatchedSubstitutes(Predicts):
             with findings.at("substitutes"):
                 counterparts(job, opened(job, self.substitutes), self._read(job))
 
-    def predict(self, pool: Pool) -> Proposal:
-        from sqlimpute.methods.model.areas import Areas
+    def why_not_fittable(self, job: Job) -> str | None:
+        return "a record's matches depend on the other records: on its place among them, and on where they put its area"
+
+    def fit(self, training: Training) -> Fitted:
+        from sqlimpute.methods.model.class_fits import require_ranges
         from sqlimpute.methods.model.substitutes import WithinAreas
 
-        job = pool.job
-        donors, recipients = pool.donors, pool.recipients
-        require_ranges(pool, donors)
+        job, donors = training.job, training.donors
+        require_ranges(training, donors)
         if self.substitutes:
-            donors, recipients = with_outsiders(pool, self.substitutes, self._read(job))
-        area, location = ([job.scope.expr(text) for text in texts] for texts in (self.area, self.location or ()))
-        fits = WithinAreas(
-            pool, donors, recipients, self.explanatory(job), Areas(pool, donors, recipients, area, location)
-        )
+            donors, recipients = with_substitutes(training, self.substitutes, self._read(job))
+        else:
+            members = training.classes.members("members", where=training.needs_model(training.roles[0]))
+            recipients = training.ws.view("recipients", "pipeline/pool:marked", rows=members, marks=["is_recipient"])
+        fits = WithinAreas(training, donors, recipients, self.explanatory(job), self._geography(job))
         fits.list_in_models()
-        return fits.values(self.matches, self.residual)
+        return training.fitted(**fits.tables(self.residual))
+
+    def predict(self, pool: Pool) -> Proposal:
+        from sqlimpute.methods.model.substitutes import substitute_values
+
+        return substitute_values(
+            pool, self.explanatory(pool.job), self._geography(pool.job), self.matches, self.residual
+        )
+
+    def _geography(self, job: Job) -> Geography:
+        return Geography(*([job.scope.expr(text) for text in texts] for texts in (self.area, self.location or ())))
 
     def _read(self, job: Job) -> list[Expr]:
         """What a substitute must have a column for."""

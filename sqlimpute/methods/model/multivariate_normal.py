@@ -5,8 +5,9 @@ from typing import ClassVar, Literal
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.methods.model.base import Predicts
+from sqlimpute.pipeline.fitted import Fitted
 from sqlimpute.pipeline.method import StepRun
-from sqlimpute.pipeline.pool import Group, Pool, Proposal
+from sqlimpute.pipeline.pool import Group, Pool, Proposal, Training
 
 
 class MultivariateNormal(Predicts):
@@ -44,9 +45,14 @@ class MultivariateNormal(Predicts):
         else:
             super().apply(run)
 
-    def predict(self, pool: Pool) -> Proposal:
+    def fit(self, training: Training) -> Fitted:
         from sqlimpute.methods.model.normal import NormalFits
 
-        fits = NormalFits(pool, self.explanatory(pool.job), self.covariance)
+        fits = NormalFits(training, self.explanatory(training.job), self.covariance)
         fits.list_in_models()
-        return fits.values(self.residual or "none")
+        return training.fitted(**fits.tables(self.residual or "none"))
+
+    def predict(self, pool: Pool) -> Proposal:
+        from sqlimpute.methods.model.conditional_normal import conditional_values
+
+        return conditional_values(pool, self.explanatory(pool.job), self.residual or "none")

@@ -7,7 +7,8 @@ from sqlimpute.binding.job import Job
 from sqlimpute.donors.donation import donate
 from sqlimpute.methods.model.base import Predicts
 from sqlimpute.pipeline.bases import Count
-from sqlimpute.pipeline.pool import Pool, Proposal
+from sqlimpute.pipeline.fitted import Fitted
+from sqlimpute.pipeline.pool import Pool, Proposal, Training
 
 
 class Pmm(Predicts):
@@ -27,10 +28,18 @@ class Pmm(Predicts):
         adjustment = self.adjustment(job, target)
         return adjustment is not None and adjustment.kind in ("float", "decimal")
 
-    def predict(self, pool: Pool) -> Proposal:
+    def predicts_in_sql(self, job: Job) -> bool:
+        return True
+
+    def fit(self, training: Training) -> Fitted:
         from sqlimpute.methods.model.linear import LinearModel
+        from sqlimpute.methods.model.matching import matching_tables
+
+        model = LinearModel(training, self.explanatory(training.job))
+        model.list_in_models(with_variance=False)
+        return training.fitted(**matching_tables(model))
+
+    def predict(self, pool: Pool) -> Proposal:
         from sqlimpute.methods.model.matching import matched_pairs
 
-        model = LinearModel(pool, self.explanatory(pool.job))
-        model.list_in_models(with_variance=False)
-        return donate(pool, matched_pairs(model, self.neighbors))
+        return donate(pool, matched_pairs(pool, self.explanatory(pool.job), self.neighbors))

@@ -10,8 +10,9 @@ from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.templates import render
 from sqlimpute.methods.model.base import Predicts
+from sqlimpute.pipeline.fitted import Fitted
 from sqlimpute.pipeline.history import Served, StepRecord
-from sqlimpute.pipeline.pool import Pool, Proposal
+from sqlimpute.pipeline.pool import Pool, Proposal, Training
 from sqlimpute.pipeline.rao_shao import RaoShaoAdjustment
 from sqlimpute.replicates.scheme import Scheme
 from sqlimpute.spec.base import Number
@@ -46,19 +47,24 @@ class Regression(Predicts):
     def donor_needs(self, job: Job) -> list[Expr]:
         return super().recipient_needs(job) + self._positive_auxiliary(job)
 
-    def predict(self, pool: Pool) -> Proposal:
+    def predicts_in_sql(self, job: Job) -> bool:
+        return True
+
+    def fit(self, training: Training) -> Fitted:
         from sqlimpute.methods.model.linear import LinearModel
         from sqlimpute.methods.model.replicate_coefficients import MAX_TERMS, moving_columns
-        from sqlimpute.methods.model.residuals import regression_values
+        from sqlimpute.methods.model.residuals import regression_tables
 
-        spread = None
-        for auxiliary in self._positive_auxiliary(pool.job):
-            spread = render("methods/model/linear:spread", auxiliary=auxiliary.number, power=self.power)
-        model = LinearModel(pool, self.explanatory(pool.job), spread)
+        model = LinearModel(training, self.explanatory(training.job), self._spread(training.job))
         model.list_in_models(with_variance=self.is_random)
         if len(moving_columns(model)) > MAX_TERMS:
-            pool.run.record.too_large_to_adjust.add(pool.field)
-        return regression_values(model, self.residual)
+            training.run.record.too_large_to_adjust.add(training.field)
+        return training.fitted(details=model, **regression_tables(model, self.residual))
+
+    def predict(self, pool: Pool) -> Proposal:
+        from sqlimpute.methods.model.residuals import regression_values
+
+        return regression_values(pool, self.explanatory(pool.job), self.residual, self._spread(pool.job))
 
     def has_expectation(self, job: Job) -> bool:
         return True
@@ -71,7 +77,15 @@ class Regression(Predicts):
     def rao_shao_adjustment(self, done: StepRecord, served: Served, value: Expr, scheme: Scheme) -> RaoShaoAdjustment:
         from sqlimpute.methods.model.replicate_coefficients import coefficient_adjustment
 
-        return coefficient_adjustment(served.fit, scheme, self.adjustment_slope(done.before.job, value))
+        return coefficient_adjustment(
+            served.fit, served.recipients, scheme, self.adjustment_slope(done.before.job, value)
+        )
+
+    def _spread(self, job: Job) -> str | None:
+        """SQL for what a record's residual variance is proportional to."""
+        for auxiliary in self._positive_auxiliary(job):
+            return render("methods/model/linear:spread", auxiliary=auxiliary.number, power=self.power)
+        return None
 
     def _positive_auxiliary(self, job: Job) -> list[Expr]:
         """The auxiliary, if there is one, as missing wherever it is not positive."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.pps import CumulativeWeights
-from sqlimpute.pipeline.pool import Pool, Proposal
+from sqlimpute.pipeline.pool import Pool, Proposal, Training
 
 # The tries of each round. Few records reach the later ones, which can therefore be long.
 _ROUNDS = ((1, 1), (2, 8), (9, 100))
@@ -18,18 +18,22 @@ def first_tries(pool: Pool, rows: Relation) -> Relation:
     return pool.ws.view("tries", "methods/model/rejection_sampling:tries", rows=rows, first=1, last=1)
 
 
-def with_random_donor(pool: Pool, donors: Relation, columns: Sequence[str], draw: Draw) -> Draw:
-    """`draw`, for tries that first get a donor of their class by weight: its donor_id, and donor_<column> for each.
+def residual_tables(training: Training, residuals: Relation) -> dict[str, Relation]:
+    """The model's tables that `with_random_donor` reads. `residuals` is a table with class_id, row_id and weight."""
+    weights = CumulativeWeights.of(training.ws, residuals, training.classes.table)
+    return {"residuals": residuals, "intervals": weights.intervals, "totals": weights.totals}
 
-    `donors` is a table with class_id, row_id, weight and the `columns`.
-    """
-    ws, line = pool.ws, CumulativeWeights.of(pool.ws, donors, pool.classes.table)
+
+def with_random_donor(pool: Pool, columns: Sequence[str], draw: Draw) -> Draw:
+    """`draw`, for tries that first get a donor of their class by weight: its donor_id, and donor_<column> for each."""
+    ws, tables = pool.ws, pool.model.tables
+    donors, weights = tables["residuals"], CumulativeWeights(ws, tables["intervals"], tables["totals"], is_even=False)
 
     def draw_with_donor(tries: Relation) -> Relation:
         points = ws.view(
             "points", "methods/model/rejection_sampling:points", rows=tries, stream=pool.stream("residual")
         )
-        options = {"rows": tries, "located": line.locate(points), "donors": donors, "columns": columns}
+        options = {"rows": tries, "located": weights.locate(points), "donors": donors, "columns": columns}
         return draw(ws.view("picks", "methods/model/rejection_sampling:picks", ws=ws, **options))
 
     return draw_with_donor
@@ -67,7 +71,8 @@ def until_accepted(pool: Pool, rows: Relation, draw: Draw, extras: Sequence[str]
         rounds.append(ws.table("judged", "methods/model/rejection_sampling:judged", drawn=draw(tries), **options))
         chosen = ws.view("chosen", "methods/model/rejection_sampling:chosen", rounds=list(rounds), columns=columns)
         refused = ws.view("refused", "methods/model/rejection_sampling:refused", chosen=chosen)
-        if not (left := ws.count(refused)):
+        # A script cannot count, so it has every round.
+        if ws.live and not (left := ws.count(refused)):
             break
         waiting = ws.view("waiting", "methods/model/rejection_sampling:rejoined", rows=rows, chosen=refused, columns=[])
     if left:

@@ -6,7 +6,7 @@ There is a system for each class and PSU, and a PSU may be one record, so the da
 
 import numpy as np
 
-from sqlimpute.compiler.workspace import Check
+from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.errors import DataError
 from sqlimpute.fitting.least_squares import TOLERANCE
 from sqlimpute.methods.model.linear import LinearModel
@@ -23,14 +23,16 @@ def moving_columns(model: LinearModel) -> list[str]:
     return [model.matrix.columns[place] for place in places] or model.matrix.columns[:1]
 
 
-def coefficient_adjustment(model: LinearModel, scheme: Scheme, multiplier: str) -> RaoShaoAdjustment:
+def coefficient_adjustment(
+    model: LinearModel, recipients: Relation, scheme: Scheme, multiplier: str
+) -> RaoShaoAdjustment:
     """`multiplier` is SQL over a recipient's columns."""
-    ws, matrix, pool = model.ws, model.matrix, model.pool
+    ws, matrix, training = model.ws, model.matrix, model.training
     columns = moving_columns(model)
     if len(columns) > MAX_TERMS:
         raise DataError(
-            f"Step {pool.run.name}: the adjusted variance follows up to {MAX_TERMS} terms, but the model of "
-            f"'{pool.field.name}' has {len(columns)}. Move a category to `by`, or ask for `variance: reimpute`."
+            f"Step {training.run.name}: the adjusted variance follows up to {MAX_TERMS} terms, but the model of "
+            f"'{training.field.name}' has {len(columns)}. Move a category to `by`, or ask for `variance: reimpute`."
         )
     size = len(columns)
     entries = [(i, j) for i in range(size) for j in range(i, size + 1)]
@@ -49,18 +51,19 @@ def coefficient_adjustment(model: LinearModel, scheme: Scheme, multiplier: str) 
     ranks = matrix.relation(rank=(~model.fit.aliased).sum(axis=1).astype(float))
     ws.warn_of(
         Check(
-            ws.view("stuck", "methods/model/replicate_coefficients:stuck", solved=solved, ranks=ranks, model=model),
-            f"Step {pool.run.name}: in some replicate a class has no donor for a term, which then does not move",
+            ws.view(
+                "lost_terms", "methods/model/replicate_coefficients:lost_terms", solved=solved, ranks=ranks, model=model
+            ),
+            f"Step {training.run.name}: in some replicate a class has no donor for a term, which then does not move",
             "The adjusted variance may be too small. Use coarser classes or fewer predictors.",
         )
     )
     places = ws.values("places", {"place": "integer"}, [(place,) for place in range(size)])
-    recipients = matrix.over(pool.recipients)
     return RaoShaoAdjustment(
         ws.view(
             "terms",
             "methods/model/replicate_coefficients:terms",
-            rows=recipients,
+            rows=matrix.over(recipients),
             places=places,
             columns=columns,
             factor=multiplier,

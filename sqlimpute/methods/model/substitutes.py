@@ -12,35 +12,40 @@ from sqlimpute.fitting.design_matrix import Matrix
 from sqlimpute.fitting.least_squares import sweep
 from sqlimpute.fitting.posterior import root
 from sqlimpute.fitting.sums import Array
-from sqlimpute.fitting.terms import columns_read, terms_of
-from sqlimpute.methods.model.areas import Areas
-from sqlimpute.methods.model.class_fits import ClassFits
-from sqlimpute.methods.model.rejection_sampling import until_accepted, with_noise, with_random_donor
-from sqlimpute.methods.model.scales import in_own_units
-from sqlimpute.pipeline.pool import Pool, Proposal
+from sqlimpute.fitting.terms import columns_read
+from sqlimpute.methods.model.areas import Areas, Geography
+from sqlimpute.methods.model.class_fits import ClassFits, in_own_units
+from sqlimpute.methods.model.coefficients import by_outcome, coefficient_tables, with_linear_predictors
+from sqlimpute.methods.model.model_terms import ModelTerms
+from sqlimpute.methods.model.rejection_sampling import residual_tables, until_accepted, with_noise, with_random_donor
+from sqlimpute.pipeline.pool import Pool, Proposal, Training
 
 
 class WithinAreas(ClassFits):
     """The regression of the targets with a fixed effect for each area. Arrays are on the matrix's scale."""
 
     def __init__(
-        self, pool: Pool, donors: Relation, recipients: Relation, predictors: Sequence[Expr], areas: Areas
+        self,
+        training: Training,
+        donors: Relation,
+        recipients: Relation,
+        predictors: Sequence[Expr],
+        geography: Geography,
     ) -> None:
-        ws, self.areas, read = pool.ws, areas, sorted(columns_read(predictors))
+        ws, self.area, read = training.ws, geography.columns, sorted(columns_read(predictors))
         involved = ws.view(
             "involved", "methods/model/substitutes:involved", relations=[donors, recipients], columns=read
         )
-        terms = terms_of(ws, involved, predictors, f"Step {pool.run.name}")
-        outcomes = [transforms.forward(field) for field in pool.fields]
-        super().__init__(pool, Matrix(ws, areas.members(donors), terms, outcomes, groups=["class_id"]))
-        matrix = self.matrix
+        self.terms = ModelTerms.of(training, involved, predictors)
+        outcomes = [transforms.forward(field) for field in training.fields]
+        matrix = Matrix(ws, geography.placed(ws, donors), self.terms.terms, outcomes, groups=["class_id"])
+        super().__init__(training, matrix)
         self.slopes, self.columns = matrix.columns[1:], matrix.columns[1:] + matrix.outcomes
-        self.recipients = matrix.over(areas.members(recipients))
-        self.donors = ws.table(
-            "deviations", "methods/model/substitutes:deviations", rows=matrix.rows, columns=self.columns
-        )
+        self.locations = geography.placed(ws, donors, is_narrow=True)
+        options = {"rows": matrix.rows, "columns": self.columns, "area": self.area}
+        self.donors = ws.table("deviations", "methods/model/substitutes:deviations", **options)
         self._fit()
-        self.warn(*alias_warnings(terms, self.aliased, matrix.centres))
+        self.warn(*alias_warnings(matrix.terms, self.aliased, matrix.centres))
 
     def _fit(self) -> None:
         matrix, size, deviations = self.matrix, len(self.slopes), [f"within_{column}" for column in self.columns]
@@ -59,44 +64,40 @@ class WithinAreas(ClassFits):
         self.covariance = self.plain * (contrasts / np.maximum(self.df, 1))[:, None, None]
 
     def list_in_models(self) -> None:
-        fields, size, units = self.pool.fields, len(self.slopes), self.matrix.units
+        fields, size, units = self.training.fields, len(self.slopes), self.matrix.units
         names = [*self.matrix.names[1:], *(f"cov:{field.name}" for field in fields)]
+        listed = {}
         for j, field in enumerate(fields):
             slopes = np.where(self.aliased, np.nan, self.coefficients[:, :, j] * self.matrix.stretches[:, :size])
-            self.publish(field, names, np.hstack([slopes, self.covariance[:, j] * units]) * units[:, j, None])
+            listed[field] = np.hstack([slopes, self.covariance[:, j] * units]) * units[:, j, None]
+        self.publish(names, listed)
 
-    def values(self, matches: int, residual: str) -> Proposal:
-        pool, ws, matrix = self.pool, self.ws, self.matrix
+    def tables(self, residual: str) -> dict[str, Relation]:
+        """The model's tables: its coefficients, the donors' `locations`, and their targets net of the slopes."""
+        ws, matrix = self.ws, self.matrix
         coefficients, lower = self._parameters()
-        arrays = {
-            "centre": matrix.centres[:, len(self.slopes) :],
-            "unit": matrix.units,
-            **_by_target("b", coefficients),
+        arrays = {"centre": matrix.centres[:, len(self.slopes) :], "unit": matrix.units}
+        sloped = matrix.attach(self.donors, matrix.relation(df=self.df, **by_outcome("b", coefficients)))
+        tables = {
+            "locations": self.locations,
+            "adjusted": ws.view("adjusted", "methods/model/substitutes:adjusted", rows=sloped, fits=self),
         }
         if residual == "normal":
-            arrays |= _by_target("root", lower.swapaxes(1, 2))
+            arrays |= by_outcome("root", lower.swapaxes(1, 2))
         else:
             theirs, ours = np.diagonal(self.plain, axis1=1, axis2=2), (lower**2).sum(axis=2)
             arrays["stretch"] = np.sqrt(np.divide(ours, theirs, out=ours * 0, where=theirs > 0))
-        matched = self.areas.matches(self.donors, self.recipients, matches, self.columns)
-        fitted = matrix.attach(self.recipients, matrix.relation(**arrays))
-        recipients = ws.view("matched", "methods/model/substitutes:matched", rows=fitted, matched=matched)
-
-        def draw(rows: Relation) -> Relation:
-            return in_own_units(
-                pool, ws.view("drawn", "methods/model/substitutes:drawn", rows=rows, residual=residual, fits=self)
-            )
-
-        if residual == "normal":
-            return until_accepted(pool, recipients, with_noise(pool, draw))
-        estimates = matrix.attach(self.donors, matrix.relation(df=self.df, **_by_target("b", self.coefficients)))
-        residuals = ws.table("residuals", "methods/model/substitutes:residuals", rows=estimates, fits=self)
-        return until_accepted(pool, recipients, with_random_donor(pool, residuals, matrix.outcomes, draw))
+            if self.training.job.has_copies:
+                sloped = matrix.attach(self.donors, matrix.relation(df=self.df, **by_outcome("b", self.coefficients)))
+            residuals = ws.table("residuals", "methods/model/substitutes:residuals", rows=sloped, fits=self)
+            tables |= residual_tables(self.training, residuals)
+        # The areas' fixed effects take the place of an intercept.
+        return tables | coefficient_tables(self, self.terms, np.pad(coefficients, ((0, 0), (1, 0), (0, 0))), **arrays)
 
     def _parameters(self) -> tuple[Array, Array]:
         """The slopes, and a root of the residual covariance: the estimates, or a draw for each copy."""
         covariance, has_variance = np.nan_to_num(self.covariance), (self.df > 0)[:, None, None]
-        if not self.pool.job.has_copies:
+        if not self.training.job.has_copies:
             return self.coefficients, np.where(has_variance, root(covariance), np.nan)
         lower = self.draws.covariance_root("covariance", covariance * self.df[:, None, None], self.df)
         typical_weight = self.matrix.squared_weight_sums / self.matrix.weight_sums
@@ -104,6 +105,23 @@ class WithinAreas(ClassFits):
         return self.coefficients + noise * np.sqrt(typical_weight)[:, None, None], lower
 
 
-def _by_target(name: str, array: Array) -> dict[str, Array]:
-    """The columns name_j_k, from an array of class x k x target j."""
-    return {f"{name}_{j}": array[:, :, j] for j in range(array.shape[2])}
+def substitute_values(
+    pool: Pool, predictors: Sequence[Expr], geography: Geography, matches: int, residual: str
+) -> Proposal:
+    """The mean of each recipient's matches, moved along the model's slopes, plus a residual."""
+    ws, tables = pool.ws, pool.model.tables
+    outcomes = [f"y_{position}" for position in range(1, len(pool.fields) + 1)]
+    waiting = pool.classes.members("recipients", where="is_recipient")
+    served = ws.view("served", "methods/model/class_fits:in_classes_of", rows=waiting, others=tables["coefficients"])
+    placed = geography.placed(ws, served, is_narrow=True)
+    areas = Areas(pool, tables["locations"], placed, geography)
+    matched = areas.matches(areas.members(tables["adjusted"]), areas.members(placed), matches, outcomes)
+    predicted = with_linear_predictors(ws, waiting, tables, predictors, [f"linear_{y}" for y in outcomes])
+    recipients = ws.view("matched", "methods/model/substitutes:matched", rows=predicted, matched=matched)
+
+    def draw(rows: Relation) -> Relation:
+        drawn = ws.view("drawn", "methods/model/substitutes:drawn", rows=rows, residual=residual, outcomes=outcomes)
+        return in_own_units(pool, drawn)
+
+    drawing = with_noise(pool, draw) if residual == "normal" else with_random_donor(pool, outcomes, draw)
+    return until_accepted(pool, recipients, drawing)

@@ -1,0 +1,48 @@
+{% from "fitting/terms.sql" import comparable, comparable_level %}
+
+{# One row per class, with the scaling of the numeric predictors, which have these `places` in the matrix. #}
+{% macro scaled(given, scales, places) %}
+select
+    given.*
+{% for place in places %}
+    , scales.centre_x_{{ place }} as centre_x_{{ loop.index }}, scales.stretch_x_{{ place }} as stretch_x_{{ loop.index }}
+{% endfor %}
+from {{ given }} as given
+{% if places %}
+join {{ scales }} as scales on scales.class_id = given.class_id
+{% endif %}
+{% endmacro %}
+
+{# Each row whose class has coefficients, with those and its linear predictors. #}
+{% macro predicted(rows, tables, numbers, categories, names, ws) %}
+select
+    given.*
+{% for name in names %}
+{% set j = loop.index0 %}
+    , b_{{ j }}_0
+{% for _ in numbers %}
+        + b_{{ j }}_{{ loop.index }} * scaled_{{ loop.index }}
+{% endfor %}
+{% for _ in categories %}
+        + effects_{{ loop.index }}.effect_{{ j }}
+{% endfor %}
+    as {{ name }}
+{% endfor %}
+from (
+    select *{% for number in numbers %}, ({{ number }} - centre_x_{{ loop.index }}) * stretch_x_{{ loop.index }} as scaled_{{ loop.index }}{% endfor %}
+
+    from {{ rows }} as members
+    join {{ tables["coefficients"] }} as coefficients using (class_id)
+) as given
+{% for category in categories %}
+{% set own = "effects_%d" % loop.index %}
+left join (
+    select class_id, {{ comparable_level(category) }} as level{% for _ in names %}, effect_{{ loop.index0 }}{% endfor %}
+
+    from {{ tables["effects"] }}
+    where predictor = {{ category.name | literal }}
+) as {{ own }} on {{ own }}.class_id = given.class_id and {{ own }}.level = {{ comparable(category) }}
+{% endfor %}
+{# A later filter would make these joins inner ones, and a planner might then join two categories on the class alone. #}
+{{ sql.once(ws) if categories }}
+{% endmacro %}
