@@ -3,7 +3,7 @@
 (select {% for name, value in rule.traits.items() %}{{ value }} as {{ name }}, {% endfor %}{{ columns | join(", ") }} from {{ donors }} as donors)
 {% endmacro %}
 
-{# One row per recipient that one of its attempts suits. #}
+{# One row per recipient with an eligible donor among its attempts. #}
 {% macro first(rule, attempts, recipients, extras, least) %}
 select
     attempts.class_id,

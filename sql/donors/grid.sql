@@ -35,7 +35,7 @@ sqrt({% for gap in gaps %}{{ gap }} * {{ gap }}{{ " + " if not loop.last }}{% en
 {%- endif %}
 {%- endmacro %}
 
-{# One row per search. No distance in it passes `span`. `radius` would suit evenly spread donors. #}
+{# One row per search. No distance in it passes `span`. `radius` is right for evenly spread donors. #}
 {% macro searches(grid) %}
 with extents as (
     select
@@ -70,7 +70,7 @@ select
 from measured
 {% endmacro %}
 
-{# One row per donor and owner of sites. #}
+{# One row per donor and owner of donor points. #}
 {% macro placed(grid, donors) %}
 {% if grid.is_shared %}
 select * from {{ donors }} where is_donor
@@ -87,42 +87,42 @@ where is_donor
 {% endif %}
 {% endmacro %}
 
-{# One row per site, named after its first donor. #}
-{% macro stock(grid) %}
+{# One row per donor point, named after its first donor. #}
+{% macro distinct_points(grid) %}
 {% set keys = [grid.owner] + grid.axes | map(attribute="name") | list + grid.traits %}
-select {{ sql.each(keys) }}min(row_id) as site_id, count(*) as size{{ ", min(key_hash) as site_hash" if grid.is_shared }}
+select {{ sql.each(keys) }}min(row_id) as point_id, count(*) as size{{ ", min(key_hash) as point_hash" if grid.is_shared }}
 from {{ grid.donors }}
 group by {{ keys | join(", ") }}
 {% endmacro %}
 
-{# One row per search and shared site. #}
-{% macro sites(grid) %}
+{# One row per search and shared donor point. #}
+{% macro donor_points(grid) %}
 select
     {{ sql.each(grid.traits) }}searches.search_id,
-    site_id,
+    point_id,
     size,
-    site_hash
+    point_hash
 {% for axis in grid.axes %}
-    , {{ seen(axis, "stock") }} as {{ axis.name }}
+    , {{ seen(axis, "distinct_points") }} as {{ axis.name }}
 {% endfor %}
-from {{ grid.stock }} as stock
-join {{ grid.searches }} as searches on searches.class_id = stock.class_id
+from {{ grid.distinct_points }} as distinct_points
+join {{ grid.searches }} as searches on searches.class_id = distinct_points.class_id
 {% endmacro %}
 
-{# One row per donor of a site that has at least `least`. #}
+{# One row per donor of a donor point that has at least `least`. #}
 {% macro members(grid, order, least) %}
-select donors.{{ grid.owner }}, site_id, donors.row_id as donor_id, {{ order }} as turn
+select donors.{{ grid.owner }}, point_id, donors.row_id as donor_id, {{ order }} as sort_key
 from {{ grid.donors }} as donors
-join (select * from {{ grid.stock }} where size >= {{ least }}) as stock
-    on stock.{{ grid.owner }} = donors.{{ grid.owner }}
+join (select * from {{ grid.distinct_points }} where size >= {{ least }}) as distinct_points
+    on distinct_points.{{ grid.owner }} = donors.{{ grid.owner }}
 {% for axis in grid.axes %}
-    and stock.{{ axis.name }} = donors.{{ axis.name }}
+    and distinct_points.{{ axis.name }} = donors.{{ axis.name }}
 {% endfor %}
-    and {{ sql.same("stock", "donors", grid.traits) }}
+    and {{ sql.same("distinct_points", "donors", grid.traits) }}
 {% endmacro %}
 
 {# One row per recipient, with its search and its coordinates. #}
-{% macro seekers(grid, recipients) %}
+{% macro query_points(grid, recipients) %}
 select
     {{ "recipients.*" if grid.rule else "recipients.class_id, recipients.row_id, recipients.key_hash" }},
     searches.search_id,
@@ -136,18 +136,18 @@ join {{ grid.searches }} as searches on searches.class_id = points.class_id and 
 where not points.is_donor
 {% endmacro %}
 
-{# One row: how many pairs of seeker and site there are. #}
-{% macro pair_count(grid, seekers) %}
-select coalesce(sum(seekers * cast(sites as double)), 0)
-from (select search_id, count(*) as seekers from {{ seekers }} group by search_id) as asking
-join (select search_id, count(*) as sites from {{ grid.sites }} group by search_id) as offered
+{# One row: how many pairs of query point and donor point there are. #}
+{% macro pair_count(grid, query_points) %}
+select coalesce(sum(query_points * cast(donor_points as double)), 0)
+from (select search_id, count(*) as query_points from {{ query_points }} group by search_id) as asking
+join (select search_id, count(*) as donor_points from {{ grid.donor_points }} group by search_id) as offered
     on offered.search_id = asking.search_id
 {% endmacro %}
 
-{# One row: the sites, the most donors in one, the pairs, and the least pattern. #}
+{# One row: the donor points, the most donors in one, the pairs, and the least pattern. #}
 {% macro sizes(grid) %}
-select count(*), max(size), ({{ pair_count(grid, grid.seekers) }}), (select coalesce(min(pattern), {{ 2 ** grid.axes | length - 1 }}) from {{ grid.searches }})
-from {{ grid.sites }}
+select count(*), max(size), ({{ pair_count(grid, grid.query_points) }}), (select coalesce(min(pattern), {{ 2 ** grid.axes | length - 1 }}) from {{ grid.searches }})
+from {{ grid.donor_points }}
 {% endmacro %}
 
 {# A cell's number on one axis. Clamping brings no two points further apart, and keeps the arithmetic exact enough. #}
@@ -172,75 +172,75 @@ cast(floor(greatest(least({{ stretched(table ~ "." ~ axis.name, axis) }} * per_s
 case when radius * 1.001 < {{ axis.stretch | literal }} then {{ table }}.{{ axis.name }} else 0 end
 {%- endmacro %}
 
-{# One row per search, with a radius that would leave a site about two others in its cell. #}
+{# One row per search, with a radius that would leave a donor point about two others in its cell. #}
 {% macro refined(grid, radii) %}
 {% set columns = (grid.gridded + grid.categories) | map(attribute="name") | list %}
 {% set are_distinct = not grid.traits and columns | length == grid.axes | length %}
 with cells as (
-    select sites.search_id, cast(count(*) as double) as sites
-    from (select {{ "distinct " if not are_distinct }}{{ sql.each(columns) }}search_id from {{ grid.sites }}) as sites
-    join (select search_id, radius, 0.5 / radius as per_side from {{ radii }}) as radii on radii.search_id = sites.search_id
-    group by sites.search_id, {% for axis in grid.categories %}{{ label(axis, "sites") }}, {% endfor %}{{ cell(grid, "sites") }}
+    select donor_points.search_id, cast(count(*) as double) as donor_points
+    from (select {{ "distinct " if not are_distinct }}{{ sql.each(columns) }}search_id from {{ grid.donor_points }}) as donor_points
+    join (select search_id, radius, 0.5 / radius as per_side from {{ radii }}) as radii on radii.search_id = donor_points.search_id
+    group by donor_points.search_id, {% for axis in grid.categories %}{{ label(axis, "donor_points") }}, {% endfor %}{{ cell(grid, "donor_points") }}
 )
 
-select crowds.*, span, dimensions, radius / power(greatest(crowds.crowding / 2, 1), 1 / dimensions) as radius
+select densities.*, span, dimensions, radius / power(greatest(densities.density / 2, 1), 1 / dimensions) as radius
 from {{ radii }} as radii
 join (
-    select search_id, sum(sites) as sites, sum(sites * sites) / sum(sites) - 1 as crowding from cells group by search_id
-) as crowds on crowds.search_id = radii.search_id
+    select search_id, sum(donor_points) as donor_points, sum(donor_points * donor_points) / sum(donor_points) - 1 as density from cells group by search_id
+) as densities on densities.search_id = radii.search_id
 {% endmacro %}
 
-{# One row: how many others a site had in its cell, before the radii were last refined. #}
-{% macro crowding(radii) %}
-select sum(crowding * sites) / nullif(sum(sites), 0) from {{ radii }}
+{# One row: how many others a donor point had in its cell, before the radii were last refined. #}
+{% macro density(radii) %}
+select sum(density * donor_points) / nullif(sum(donor_points), 0) from {{ radii }}
 {% endmacro %}
 
-{# The radius of a level, in a row of `radii`. It is infinite once it takes in every site. #}
+{# The radius of a level, in a row of `radii`. It is infinite once it takes in every donor point. #}
 {% macro radius_at(grid, level, last) -%}
 {% set radius = "radii.radius * power(%s, %s)" % (grid.growth | literal, level) %}
 case when {{ level }} < {{ last }} and {{ radius }} < radii.span then {{ radius }} else {{ infinity }} end
 {%- endmacro %}
 
-{# One row per seeker and suitable site within its radius.
-   A site's grid_id reads both of its tables, so that no planner can join seekers to sites before the cell is known. #}
-{% macro within(grid, seekers, last) %}
+{# One row per query point and eligible donor point within its radius. A donor point's grid_id reads both of its tables,
+   so that no planner can join query points to donor points before the cell is known. #}
+{% macro within(grid, query_points, last) %}
 {% set corners = [] %}
 {% for axis in grid.gridded %}{{ corners.append("%s_step + ((corner >> %d) & 1)" % (axis.name, loop.index0)) or "" }}{% endfor %}
 with grids as (
     select *, 0.499 / radius as per_side
     from (
         select radii.search_id, level, radii.search_id * {{ last + 1 }} + level as grid_id, {{ radius_at(grid, "level", last) }} as radius
-        from (select distinct search_id, level from {{ seekers }}) as levels
+        from (select distinct search_id, level from {{ query_points }}) as levels
         join {{ grid.radii }} as radii on radii.search_id = levels.search_id
     ) as reached
 ),
 
 boxes as (
     select
-        seekers.*,
+        query_points.*,
         grid_id,
         radius,
 {% for axis in grid.gridded %}
-        {{ step(axis, "seekers", " - 0.5") }} as {{ axis.name }}_step,
+        {{ step(axis, "query_points", " - 0.5") }} as {{ axis.name }}_step,
 {% endfor %}
 {% for axis in grid.categories %}
-        {{ label(axis, "seekers") }} as {{ axis.name }}_label,
+        {{ label(axis, "query_points") }} as {{ axis.name }}_label,
 {% endfor %}
         unnest(generate_series(0, {{ 2 ** corners | length - 1 }})) as corner
-    from {{ seekers }} as seekers
-    join grids on grids.search_id = seekers.search_id and grids.level = seekers.level
+    from {{ query_points }} as query_points
+    join grids on grids.search_id = query_points.search_id and grids.level = query_points.level
 ),
 
-housed as (
+in_cells as (
     select
-        sites.*,
-        sites.search_id * {{ last + 1 }} + level as grid_id,
+        donor_points.*,
+        donor_points.search_id * {{ last + 1 }} + level as grid_id,
 {% for axis in grid.categories %}
-        {{ label(axis, "sites") }} as {{ axis.name }}_label,
+        {{ label(axis, "donor_points") }} as {{ axis.name }}_label,
 {% endfor %}
-        {{ cell(grid, "sites") }} as cell
-    from {{ grid.sites }} as sites
-    join grids on grids.search_id = sites.search_id
+        {{ cell(grid, "donor_points") }} as cell
+    from {{ grid.donor_points }} as donor_points
+    join grids on grids.search_id = donor_points.search_id
 )
 
 select *
@@ -249,17 +249,17 @@ from (
         recipient.search_id,
         recipient.class_id,
         recipient.row_id,
-        donor.site_id,
+        donor.point_id,
         donor.size,
 {% if grid.is_shared %}
         donor.used,
-        donor.site_hash,
+        donor.point_hash,
         cast(null as bigint) as odds,
 {% endif %}
         recipient.radius,
         {{ distance(grid.space) }} as distance
     from (select *, {{ packed(corners) }} as cell from boxes) as recipient
-    join housed as donor
+    join in_cells as donor
         on donor.grid_id = recipient.grid_id
         and donor.cell = recipient.cell
 {% for axis in grid.categories %}
@@ -272,4 +272,4 @@ from (
 where distance <= radius * 1.000001
 {% endmacro %}
 
-{% macro at_level(seekers, level) %}select *, {{ level }} as level from {{ seekers }}{% endmacro %}
+{% macro at_level(query_points, level) %}select *, {{ level }} as level from {{ query_points }}{% endmacro %}

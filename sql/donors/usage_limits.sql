@@ -27,63 +27,64 @@ join (select class_id, sum({{ limits.max_uses }} - used) as capacity from {{ don
 where place <= capacity
 {% endmacro %}
 
-{# One row per seeker, which has met nothing yet. Of one that has many tied donors, `nearest` is their distance. #}
-{% macro start(grid, crowded, level, lowest) %}
+{# One row per query point, which has met nothing yet. Of one that has many tied donors, `nearest` is their distance. #}
+{% macro start(grid, many_tied, level, lowest) %}
 select
-    search_id, seekers.class_id, seekers.row_id, seekers.key_hash, cast(null as bigint) as site_id, true as is_short,
-{% if crowded %}
-    case when crowded.row_id is null then {{ level }} else {{ lowest }} end as level,
-    coalesce(crowded.distance, 0) as nearest
-from {{ grid.seekers }} as seekers
-left join {{ crowded }} as crowded on crowded.class_id = seekers.class_id and crowded.row_id = seekers.row_id
+    search_id, query_points.class_id, query_points.row_id, query_points.key_hash, cast(null as bigint) as point_id, true as is_short,
+{% if many_tied %}
+    case when many_tied.row_id is null then {{ level }} else {{ lowest }} end as level,
+    coalesce(many_tied.distance, 0) as nearest
+from {{ grid.query_points }} as query_points
+left join {{ many_tied }} as many_tied on many_tied.class_id = query_points.class_id and many_tied.row_id = query_points.row_id
 {% else %}
     {{ level }} as level,
     0 as nearest
-from {{ grid.seekers }} as seekers
+from {{ grid.query_points }} as query_points
 {% endif %}
 {% endmacro %}
 
-{# One row per seeker and suitable site that it drew, `odds` times. The columns are those of grid.within. #}
-{% macro sampled(grid, draws, homes) %}
+{# One row per query point and eligible donor point that it drew, `odds` times. The columns are those of grid.within. #}
+{% macro sampled(grid, draws, point_of_donor) %}
 select
-    recipient.search_id, recipient.class_id, recipient.row_id, donor.site_id, donor.size, donor.used, donor.site_hash,
+    recipient.search_id, recipient.class_id, recipient.row_id, donor.point_id, donor.size, donor.used, donor.point_hash,
     drawn.odds, drawn.distance as radius, drawn.distance
 from (
-    select draws.class_id, draws.row_id, site_id, count(*) as odds, coalesce(min(distance), 0) as distance
+    select draws.class_id, draws.row_id, point_id, count(*) as odds, coalesce(min(distance), 0) as distance
     from {{ draws }} as draws
-    join {{ homes }} as homes on homes.class_id = draws.class_id and homes.donor_id = draws.donor_id
-    group by draws.class_id, draws.row_id, site_id
+    join {{ point_of_donor }} as point_of_donor on point_of_donor.class_id = draws.class_id and point_of_donor.donor_id = draws.donor_id
+    group by draws.class_id, draws.row_id, point_id
 ) as drawn
-join {{ grid.seekers }} as recipient on recipient.class_id = drawn.class_id and recipient.row_id = drawn.row_id
-join {{ grid.stock }} as donor on donor.class_id = drawn.class_id and donor.site_id = drawn.site_id
+join {{ grid.query_points }} as recipient on recipient.class_id = drawn.class_id and recipient.row_id = drawn.row_id
+join {{ grid.distinct_points }} as donor on donor.class_id = drawn.class_id and donor.point_id = drawn.point_id
 {% if grid.rule %}
 where {{ grid.rule.condition }}
 {% endif %}
 {% endmacro %}
 
-{# One row per seeker and site within its radius: whether it `takes` that site. #}
+{# One row per query point and donor point within its radius: whether it `takes` that donor point. #}
 {% macro marked(options, choices) %}
 select
-    options.class_id, options.row_id, options.site_id, options.size, used, site_hash, odds, options.distance,
-    case when choices.site_id = options.site_id then 1 else 0 end as takes
+    options.class_id, options.row_id, options.point_id, options.size, used, point_hash, odds, options.distance,
+    case when choices.point_id = options.point_id then 1 else 0 end as takes
 from {{ options }} as options
 join {{ choices }} as choices on choices.class_id = options.class_id and choices.row_id = options.row_id
 {% endmacro %}
 
-{# One row per seeker and site that earlier keys leave open, with the `size` of what is left and whose `turn` it is. #}
+{# One row per query point and donor point that earlier keys leave open, with the `size` of what is left and the
+   `donor_index` that is next. #}
 {% macro offers(counted, limits) %}
 select
     class_id,
     row_id,
-    site_id,
-    site_hash,
+    point_id,
+    point_hash,
     odds,
     distance,
     distance * (1 + {{ limits.penalty | literal }} * uses) as cost,
-    {{ "case when uses = %d then size - turn else size end" % (limits.max_uses - 1) if limits.max_uses else "size" }} as size,
-    turn
+    {{ "case when uses = %d then size - donor_index else size end" % (limits.max_uses - 1) if limits.max_uses else "size" }} as size,
+    donor_index
 from (
-    select *, used + cast(takers - takes as bigint) // size as uses, cast(takers - takes as bigint) % size as turn
+    select *, used + cast(takers - takes as bigint) // size as uses, cast(takers - takes as bigint) % size as donor_index
     from {{ counted }}
 ) as tallied
 {% if limits.max_uses %}
@@ -91,8 +92,9 @@ where uses < {{ limits.max_uses }}
 {% endif %}
 {% endmacro %}
 
-{# One row per seeker, with its best site. It `is_short` if a better one may lie beyond its radius, which then grows.
-   Equal sites race, each at the speed of its size, so that a choice does not change when a losing site closes. #}
+{# One row per query point, with its best donor point. It `is_short` if a better one may lie beyond its radius, which
+   then grows. Ties are drawn by size, with exponential keys, so that a choice does not change when another point is
+   used up. #}
 {% macro choices(grid, limits, offers, before, last, neighbor, tie) %}
 with reaches as (
     select before.*, case when level < 0 then nearest * (1 + 1e-9) else {{ radius_at(grid, "level", last) }} end as radius
@@ -100,12 +102,12 @@ with reaches as (
     join {{ grid.radii }} as radii on radii.search_id = before.search_id
 ),
 
-races as (
+keyed as (
     select
         offers.*,
         radius,
         {{ are_equal("cost", "drawn_cost") }} as is_tied,
-        -ln({{ sql.uniform(tie, "key_hash", "site_hash") }}) / coalesce(odds, size) as finish
+        -ln({{ sql.uniform(tie, "key_hash", "point_hash") }}) / coalesce(odds, size) as exponential_key
     from {{ offers }} as offers
     join ({{ drawn_cost(offers, "cost", before, limits.neighbors, neighbor) }}) as drawn
         on drawn.class_id = offers.class_id and drawn.row_id = offers.row_id
@@ -115,29 +117,29 @@ races as (
 {% endif %}
 ),
 
-winners as (
+best as (
     select *
     from (
         select
-            class_id, row_id, site_id, distance, turn,
+            class_id, row_id, point_id, distance, donor_index,
             sum(case when cost <= radius then size else 0 end) over (partition by class_id, row_id) as in_reach,
-            row_number() over (partition by class_id, row_id order by is_tied desc, finish, site_id) as place
-        from races
+            row_number() over (partition by class_id, row_id order by is_tied desc, exponential_key, point_id) as place
+        from keyed
     ) as placed
     where place = 1
 ),
 
 judged as (
     select
-        search_id, reaches.class_id, reaches.row_id, key_hash, level, nearest, winners.site_id, winners.distance, winners.turn,
+        search_id, reaches.class_id, reaches.row_id, key_hash, level, nearest, best.point_id, best.distance, best.donor_index,
         radius < {{ infinity }} and coalesce(in_reach, 0) < {{ limits.neighbors }} as is_short,
-        winners.site_id is distinct from reaches.site_id as has_changed
+        best.point_id is distinct from reaches.point_id as has_changed
     from reaches
-    left join winners on winners.class_id = reaches.class_id and winners.row_id = reaches.row_id
+    left join best on best.class_id = reaches.class_id and best.row_id = reaches.row_id
 )
 
 select
-    search_id, class_id, row_id, key_hash, nearest, site_id, distance, turn, is_short, has_changed,
+    search_id, class_id, row_id, key_hash, nearest, point_id, distance, donor_index, is_short, has_changed,
     case when is_short then level + 1 else level end as level
 from judged
 {% endmacro %}
@@ -148,13 +150,13 @@ from {{ choices }}
 {% endmacro %}
 
 {% macro short(grid, choices, low, high) %}
-select seekers.*, level
-from {{ grid.seekers }} as seekers
-join {{ choices }} as choices on choices.class_id = seekers.class_id and choices.row_id = seekers.row_id
+select query_points.*, level
+from {{ grid.query_points }} as query_points
+join {{ choices }} as choices on choices.class_id = query_points.class_id and choices.row_id = query_points.row_id
 where is_short and level between {{ low }} and {{ high }}
 {% endmacro %}
 
-{# The options, with those of the short seekers replaced. #}
+{# The options, with those of the short query points replaced. #}
 {% macro widened(options, wider, choices) %}
 {% if options %}
 select options.*
@@ -166,18 +168,18 @@ union all
 select * from {{ wider }}
 {% endmacro %}
 
-{# One row per recipient that has a site, with the donor whose turn it is. #}
+{# One row per recipient that has a donor point, with the donor that is next in its rotation. #}
 {% macro pairs(grid, choices, members) %}
 select
     choices.class_id,
     row_id,
-    {{ "coalesce(donor_id, choices.site_id)" if members else "site_id" }} as donor_id,
+    {{ "coalesce(donor_id, choices.point_id)" if members else "point_id" }} as donor_id,
     case when searches.pattern > 0 then distance end as distance
 from {{ choices }} as choices
 join {{ grid.searches }} as searches on searches.search_id = choices.search_id
 {% if members %}
 left join {{ members }} as members
-    on members.class_id = choices.class_id and members.site_id = choices.site_id and members.place = choices.turn + 1
+    on members.class_id = choices.class_id and members.point_id = choices.point_id and members.place = choices.donor_index + 1
 {% endif %}
-where choices.site_id is not null
+where choices.point_id is not null
 {% endmacro %}

@@ -29,7 +29,7 @@ where used < {{ limits.max_uses }}
 
    Without replacement, every first use is due before any second. With it, a donor's uses arrive as a Poisson process
    at the rate of its weight, which is the same as drawing by weight again and again among those not yet used up. #}
-{% macro turns(deck, limits, offered, stream) %}
+{% macro slots(deck, limits, offered, stream) %}
 with limited as (
     select
         offered.class_id, row_id as donor_id, key_hash, weight, shares, used,
@@ -51,10 +51,10 @@ with limited as (
 {% endif %}
 ),
 
-turns as (
-    select class_id, donor_id, weight, shares, turn, {{ varied("turn") }} as key_hash
+slots as (
+    select class_id, donor_id, weight, shares, use_number, {{ varied("use_number") }} as key_hash
     from (
-        select class_id, donor_id, key_hash, weight, shares, unnest(generate_series(cast(used + 1 as bigint), last_use)) as turn
+        select class_id, donor_id, key_hash, weight, shares, unnest(generate_series(cast(used + 1 as bigint), last_use)) as use_number
         from limited
         where used < last_use
     ) as numbered
@@ -64,27 +64,28 @@ select
     class_id,
     donor_id,
 {% if limits.replace %}
-    sum(-ln({{ sql.uniform(stream) }}) / (weight * shares)) over (partition by class_id, donor_id order by turn rows unbounded preceding) as due
+    sum(-ln({{ sql.uniform(stream) }}) / (weight * shares)) over (partition by class_id, donor_id order by use_number rows unbounded preceding) as due
 {% else %}
-    (turn - 1) // shares + {{ sql.uniform(stream) }} as due
+    (use_number - 1) // shares + {{ sql.uniform(stream) }} as due
 {% endif %}
-from turns
+from slots
 {% endmacro %}
 
 {% macro queue(recipients, stream) %}
 select class_id, row_id, {{ sql.uniform(stream) }} as draw from {{ recipients }}
 {% endmacro %}
 
-{# One row per recipient that has a turn. #}
-{% macro pairs(turns, queue) %}
-select queue.class_id, queue.row_id, turns.donor_id
+{# One row per recipient that has a slot. #}
+{% macro pairs(slots, queue) %}
+select queue.class_id, queue.row_id, slots.donor_id
 from {{ queue }} as queue
-join {{ turns }} as turns on turns.class_id = queue.class_id and turns.place = queue.place
+join {{ slots }} as slots on slots.class_id = queue.class_id and slots.place = queue.place
 {% endmacro %}
 
 {% macro attempts(pairs) %}select *, 1 as attempt from {{ pairs }}{% endmacro %}
 
-{# One row per recipient that a donor suits: one drawn by weight or, without replacement, one of the least used. #}
+{# One row per recipient that has an eligible donor: one drawn by weight or, without replacement, one of the least
+   used. #}
 {% macro asks(deck, limits, offered, stream, queue) %}
 {% set draw = sql.uniform(stream, "recipient.key_hash", "donor.key_hash") %}
 select
@@ -95,7 +96,7 @@ select
 {% else %}
     arg_min(donor.row_id, donor.used // donor.shares + {{ draw }}) as donor_id,
 {% endif %}
-    count(*) as suitable,
+    count(*) as eligible,
     {{ sql.uniform(queue, "recipient.key_hash") }} as draw
 from {{ deck.recipients }} as recipient
 join {{ traits(deck.rule, offered, ["donors.*"]) | trim }} as donor on donor.class_id = recipient.class_id
@@ -112,7 +113,7 @@ join {{ offered }} as offered
     on offered.class_id = placed.class_id and offered.row_id = placed.donor_id and used + place <= {{ limits.max_uses }}
 {% endif %}
 {% if not limits.replace %}
-join (select class_id, greatest(count(*) // (2 * max(suitable)), 1) as quota from {{ asks }} group by class_id) as quotas
+join (select class_id, greatest(count(*) // (2 * max(eligible)), 1) as quota from {{ asks }} group by class_id) as quotas
     on quotas.class_id = placed.class_id and place <= quota
 {% endif %}
 {% endmacro %}

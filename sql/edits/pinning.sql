@@ -2,7 +2,7 @@
 
 {# One row per continuous cell and atom that bounds it: the `point` where it does, and the `size` of the terms that
    gave the point. A gap reads as 0, so its own term drops out. #}
-{% macro points(records, groups, links, bounds, variables) %}
+{% macro points(records, groups, group_bounds, bounds, variables) %}
 select
     members.row_id,
     members.copy_id,
@@ -13,8 +13,8 @@ select
     {{ largest_term(variables) }} / abs(bounds.own_factor) as size
 from {{ groups }} as members
 join {{ records }} as records on {{ sql.same_record("records", "members") }}
-join {{ links }} as links on links.group_id = members.group_id
-join {{ bounds }} as bounds on bounds.bound_id = links.bound_id
+join {{ group_bounds }} as group_bounds on group_bounds.group_id = members.group_id
+join {{ bounds }} as bounds on bounds.bound_id = group_bounds.bound_id
 {% endmacro %}
 
 {# One row per continuous cell whose lower and upper bounds meet. #}

@@ -1,4 +1,4 @@
-"""Chooses reported cells to hide. A draw depends on the seed, the variable and the key, so specs share the choice."""
+"""Chooses reported cells to blank. A draw depends on the seed, the variable and the key, so specs share the choice."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ def copies_table(ws: Workspace, count: int) -> Relation:
 
 
 def streams_table(ws: Workspace, seed: int, name: str, rounds: int) -> Relation:
-    """One row per round of hiding: round_id, and the constants k1 to k4 of its draws."""
+    """One row per round of amputation: round_id, and the constants k1 to k4 of its draws."""
     types = {"round_id": "integer", **{f"k{place}": "bigint" for place in (1, 2, 3, 4)}}
     return ws.values("streams", types, [(n, *stream(seed, "hide", name, n)) for n in range(1, rounds + 1)])
 
@@ -53,7 +53,7 @@ class Mechanism:
         members = classes.members("members")
         return ws.table("candidates", "diagnostics/amputation:candidates", members=members, classes=classes.table)
 
-    def hide(self, ws: Workspace, candidates: Relation, field: Field, rate: float, rounds: int) -> Relation:
+    def amputate(self, ws: Workspace, candidates: Relation, field: Field, rate: float, rounds: int) -> Relation:
         """row_id and round_id of each hidden cell."""
         streams = streams_table(ws, self.seed, "" if self.together else field.name, rounds)
         drawn = ws.view("drawn", "diagnostics/amputation:drawn", candidates=candidates, streams=streams, rate=rate)

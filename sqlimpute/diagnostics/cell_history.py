@@ -33,7 +33,7 @@ def shown_inputs(job: Job, step: Method) -> list[Expr]:
 
 
 @dataclass
-class Story:
+class CellHistory:
     start: Records
     history: Sequence[StepRecord]
     inputs: Mapping[str, Sequence[Expr]]

@@ -46,7 +46,7 @@ def check_count(name: str, value: object, least: int) -> None:
         raise SpecError(f"{name}: give a whole number from {least} to {MAX_COPIES:,}, not {value!r}.")
 
 
-def hideable(job: Job, names: Iterable[str]) -> list[Field]:
+def amputable(job: Job, names: Iterable[str]) -> list[Field]:
     """The named targets, or all of them."""
     if job.implicate:
         raise SpecError("the source is imputed already (`implicate`). Give the spec that imputes it.")

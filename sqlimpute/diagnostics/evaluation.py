@@ -10,7 +10,7 @@ from sqlimpute.binding.fields import Field
 from sqlimpute.binding.job import Job
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.diagnostics.amputation import AS_REPORTED, Mechanism, blanked, copies_table
-from sqlimpute.diagnostics.common import MAX_COPIES, argument, check_count, has_mean, hideable, listed, unpublished
+from sqlimpute.diagnostics.common import MAX_COPIES, amputable, argument, check_count, has_mean, listed, unpublished
 from sqlimpute.errors import DataError, SpecError
 from sqlimpute.estimation.estimator import Estimator
 from sqlimpute.execution.bind import bind
@@ -73,7 +73,7 @@ def evaluate(
         plans = {}
         for label, job in jobs.items():
             with argument(label):
-                fields = hideable(job, names)
+                fields = amputable(job, names)
             with argument("by"):
                 classes = [job.scope.expr(text) for text in listed(by)]
             with argument("propensity"):
@@ -159,7 +159,7 @@ class _Study:
     def trial(self, rate: float) -> tuple[Relation, list[Relation]]:
         """Rows for the tables `cells` and `estimates`."""
         ws, job, targets = self.ws, self.job, self.job.scope.targets
-        rounds = {f: self.mechanism.hide(ws, self.candidates[f], f, rate, self.subsamples) for f in self.fields}
+        rounds = {f: self.mechanism.amputate(ws, self.candidates[f], f, rate, self.subsamples) for f in self.fields}
         copies = copies_table(ws, self.subsamples * self.repeats)
 
         def in_copies(rows: Relation, columns: Sequence[str]) -> Relation:
@@ -167,14 +167,14 @@ class _Study:
 
         options: dict[str, Any] = {"copies": copies, "repeats": self.repeats}
         hidden = {f: ws.view("hidden", "diagnostics/evaluation:repeated", rounds=rounds[f], **options) for f in rounds}
-        hiding = [blanked(cells, field, ws) for field, cells in hidden.items()]
-        imputed = self._run(replace(self.start, copies=copies).after(hiding), f"at the rate {rate:g}")
+        amputations = [blanked(cells, field, ws) for field, cells in hidden.items()]
+        imputed = self._run(replace(self.start, copies=copies).after(amputations), f"at the rate {rate:g}")
 
         # Real gaps have no truth to be compared with, so they leave every estimate.
         columns = [column for field in targets for column in (field.id, field.state)]
         forgetting = Change(in_copies(self.unknown, columns), targets)
         weights = self.baseline.weights and in_copies(self.baseline.weights, ["sample_weight", "factor"])
-        complete_cases = replace(self.start, copies=copies, weights=weights).after([forgetting, *hiding])
+        complete_cases = replace(self.start, copies=copies, weights=weights).after([forgetting, *amputations])
 
         options = {"label": self.label, "rate": rate, "repeats": self.repeats}
         errors = ws.table(

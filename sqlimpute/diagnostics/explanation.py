@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlimpute.binding.fields import Field
 from sqlimpute.binding.job import Job
-from sqlimpute.diagnostics.cell_history import Story, shown_inputs
+from sqlimpute.diagnostics.cell_history import CellHistory, shown_inputs
 from sqlimpute.diagnostics.common import check_count, listed, unpublished
 from sqlimpute.errors import DataError, SpecError
 from sqlimpute.execution.session import open_session
@@ -49,7 +49,7 @@ def explain(
         if not found:
             named = ", ".join(f"{field.name}={text}" for field, text in wanted.items())
             raise DataError(f"There is no record with {named}. Give the key as the data table shows it.")
-        rows = Story(start, run_steps(start), inputs, found[0][0], imputation).rows()
+        rows = CellHistory(start, run_steps(start), inputs, found[0][0], imputation).rows()
         table = ws.stored(ws.values("explanation", _COLUMNS, rows))
         return session.result({"explanation": Output(table, ["position"])})
 

@@ -9,7 +9,7 @@ from typing import Any
 from sqlimpute.binding.fields import Field
 from sqlimpute.binding.job import Job
 from sqlimpute.diagnostics.amputation import blanked, copies_table, streams_table
-from sqlimpute.diagnostics.common import MAX_COPIES, argument, check_count, has_mean, hideable, listed, unpublished
+from sqlimpute.diagnostics.common import MAX_COPIES, amputable, argument, check_count, has_mean, listed, unpublished
 from sqlimpute.errors import SpecError
 from sqlimpute.estimation.estimator import Estimator
 from sqlimpute.execution.session import open_session
@@ -62,7 +62,7 @@ def ppc(
     with open_session(document, con, tables) as session:
         ws, job = session.ws, session.job
         with argument("ppc"):
-            fields = hideable(job, listed(variables))
+            fields = amputable(job, listed(variables))
         for warning in job.warnings:
             ws.warn(warning)
         start = Records.start(ws, job, stage(ws, job))

@@ -34,7 +34,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Merit:
-    """How well one candidate's classes suit one target."""
+    """How well one candidate's classes predict one target."""
 
     candidate: Candidate
     classes: int

@@ -1,1 +1,1 @@
-"""How donor methods find a donor: who suits whom, the hot decks' draws, and the search for the nearest."""
+"""How donor methods find a donor: eligibility, the hot decks' draws, and the search for the nearest."""

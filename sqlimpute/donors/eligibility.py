@@ -1,4 +1,4 @@
-"""Whether a donor suits a recipient: the enforced edits, bounds that vary by record, and `pair`."""
+"""Whether a donor is eligible for a recipient: the enforced edits, bounds that vary by record, and `pair`."""
 
 import re
 from collections.abc import Sequence
@@ -25,17 +25,17 @@ class Eligibility:
 
     @classmethod
     def of(cls, pool: Pool, pair: Expr | None = None, scale: Expr | None = None) -> "Eligibility | None":
-        """None where every donor suits every recipient."""
+        """None where every donor is eligible for every recipient."""
         condition, traits = constraints(pool, pair, scale)
         return None if condition is None else cls(pool, condition, traits)
 
     def first(self, attempts: Relation, recipients: Relation, extras: Sequence[str] = (), least: int = 1) -> Relation:
-        """A table of each recipient's earliest `attempt` whose donor suits it: class_id, row_id, donor_id, `extras`.
+        """A table of each recipient's earliest `attempt` with an eligible donor: class_id, row_id, donor_id, `extras`.
 
-        A recipient is left out unless at `least` so many of its attempts' donors suit it.
+        A recipient is left out unless at `least` so many of its attempts' donors are eligible.
         """
         options = {"attempts": self.pool.ws.materialised(attempts), "recipients": recipients, "extras": extras}
-        return self.pool.ws.table("suited", "donors/eligibility:first", rule=self, least=least, **options)
+        return self.pool.ws.table("eligible", "donors/eligibility:first", rule=self, least=least, **options)
 
 
 def constraints(level: Level, pair: Expr | None, scale: Expr | None) -> tuple[str | None, dict[str, str]]:

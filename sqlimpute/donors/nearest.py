@@ -8,17 +8,18 @@ from sqlimpute.donors.distance import Space
 from sqlimpute.donors.eligibility import ATTEMPTS, Eligibility, unserved
 from sqlimpute.donors.grid import LAST_LEVEL, Grid
 
-# From this level on, a radius may take in much of a class, all of which Spark would send to the seeker's one task.
+# From this level on, a radius may take in much of a class, all of which Spark would send to the query point's one task.
 # Trimming what it finds costs a second search.
 _WIDE_LEVEL = 4
 
 
 def closest(space: Space, rule: Eligibility | None, neighbors: int) -> Relation:
-    """class_id, row_id, donor_id and distance: a random one of the `neighbors` nearest donors that suit."""
+    """class_id, row_id, donor_id and distance: a random one of the `neighbors` nearest eligible donors."""
     pool, ws = space.pool, space.pool.ws
     waiting, found = pool.recipients, []
     if rule:
-        # A rule tells tied donors apart, so they cannot be merged. But if enough of them suit, one drawn will do.
+        # A rule tells tied donors apart, so they cannot be merged. But if enough of them are eligible, one drawn will
+        # do.
         ties = Ties(Grid(space, waiting), 1)
         for first, last in (run for run in ATTEMPTS if run[1] - run[0] + 1 >= neighbors):
             asking = ties.asking(waiting, max(first, neighbors))
@@ -30,19 +31,19 @@ def closest(space: Space, rule: Eligibility | None, neighbors: int) -> Relation:
             if most_tied <= last:
                 break
     ties = Ties(Grid(space, waiting, rule), neighbors)
-    return ws.union("pairs", [*found, ties.draw(ties.grid.seekers)])
+    return ws.union("pairs", [*found, ties.draw(ties.grid.query_points)])
 
 
 class Ties:
-    """For each seeker, the equally near sites among whose donors it draws."""
+    """For each query point, the equally near donor points among whose donors it draws."""
 
     def __init__(self, grid: Grid, neighbors: int) -> None:
         self.grid, self.ws, self.pool = grid, grid.ws, grid.space.pool
-        is_line = len(grid.axes) == 1 and grid.gridded and not grid.rule and not grid.are_few(grid.pair_count)
-        near = self._along_line(neighbors) if is_line else self._in_rounds(neighbors)
+        has_one_axis = len(grid.axes) == 1 and grid.gridded and not grid.rule and not grid.are_few(grid.pair_count)
+        near = self._by_sorting(neighbors) if has_one_axis else self._in_rounds(neighbors)
         options = {"near": near, "neighbors": neighbors, "stream": self.pool.stream("neighbor")}
         self.stored = self.ws.table("tied", "donors/nearest:tied", grid=grid, **options)
-        self.members = self.ws.materialised(grid.members()) if grid.largest_site > 1 else None
+        self.members = self.ws.materialised(grid.members()) if grid.most_coincident > 1 else None
 
     def draw(self, recipients: Relation, *keep: str) -> Relation:
         options = {"tied": self.stored, "members": self.members, "stream": self.pool.stream("tie", *keep)}
@@ -59,11 +60,11 @@ class Ties:
 
     def _in_rounds(self, neighbors: int) -> Relation:
         grid, ws = self.grid, self.ws
-        waiting, pairs, found = grid.seekers, grid.pair_count, []
-        for turn in itertools.count():
-            level = LAST_LEVEL if grid.are_few(pairs) else turn
-            seekers = ws.view("seekers", "donors/grid:at_level", seekers=waiting, level=level)
-            near = grid.within(seekers)
+        waiting, pairs, found = grid.query_points, grid.pair_count, []
+        for round_number in itertools.count():
+            level = LAST_LEVEL if grid.are_few(pairs) else round_number
+            query_points = ws.view("query_points", "donors/grid:at_level", query_points=waiting, level=level)
+            near = grid.within(query_points)
             if level >= _WIDE_LEVEL and grid.is_worth_trimming(pairs):
                 near = ws.view("near", "donors/nearest:trimmed", near=near, neighbors=neighbors)
             near = ws.stored(near)
@@ -73,15 +74,17 @@ class Ties:
             options = {"waiting": waiting, "near": near, "neighbors": neighbors, "level": level, "last": LAST_LEVEL}
             waiting = ws.table("waiting", "donors/nearest:waiting", grid=grid, **options)
             found.append(unserved(self.pool, near, waiting))
-            pairs = int(ws.fetch("donors/grid:pair_count", grid=grid, seekers=waiting)[0][0])
+            pairs = int(ws.fetch("donors/grid:pair_count", grid=grid, query_points=waiting)[0][0])
             if not pairs:
                 break
         return ws.union("near", found)
 
-    def _along_line(self, neighbors: int) -> Relation:
-        """On one axis, sorting finds the sites on either side, however far away they are."""
+    def _by_sorting(self, neighbors: int) -> Relation:
+        """On one axis, sorting finds the donor points on either side, however far away they are."""
         grid, ws = self.grid, self.ws
-        rows = ws.view("line", "donors/nearest:line", grid=grid)
-        order = [grid.axes[0].name, "is_site", "row_id"]
-        line = ws.stored(cumulative_sums(ws, rows, partition=["search_id"], order=order, counts={"place": "is_site"}))
-        return ws.table("near", "donors/nearest:beside", grid=grid, line=line, neighbors=neighbors)
+        rows = ws.view("on_axis", "donors/nearest:on_axis", grid=grid)
+        order = [grid.axes[0].name, "is_donor_point", "row_id"]
+        in_order = ws.stored(
+            cumulative_sums(ws, rows, partition=["search_id"], order=order, counts={"place": "is_donor_point"})
+        )
+        return ws.table("near", "donors/nearest:beside", grid=grid, in_order=in_order, neighbors=neighbors)

@@ -1,10 +1,10 @@
 """Nearest donors under `max_uses` or `penalty`, as if the recipients were served one by one in key order.
 
-In each round every recipient takes its best site, given what earlier keys took in the round before. The first
-recipient that is not yet right becomes so, and a round that changes nothing is the one-by-one result. A site's donors
-take turns, so its takers so far say how often each has been used.
+In each round every recipient takes its best donor point, given what earlier keys took in the round before. The first
+recipient that is not yet right becomes so, and a round that changes nothing is the one-by-one result. A point's donors
+are used in rotation, so its takers so far say how often each has been used.
 
-Where many tied donors cannot share a site, a recipient first meets a few drawn from them. None can be nearer, so one
+Where many tied donors cannot be merged, a recipient first meets a few drawn from them. None can be nearer, so one
 that is still open is as good as any.
 """
 
@@ -18,7 +18,7 @@ from sqlimpute.donors.donation import earlier_uses
 from sqlimpute.donors.eligibility import Eligibility
 from sqlimpute.donors.grid import LAST_LEVEL, Grid
 from sqlimpute.donors.nearest import Ties
-from sqlimpute.donors.tied_recipients import Crowds
+from sqlimpute.donors.tied_recipients import TiedRecipients
 
 # For each level below the grid's: how many tied donors are drawn for each neighbour.
 _SAMPLES = {-2: 8, -1: 128}
@@ -44,30 +44,33 @@ class UsageLimits:
             recipients = ws.view(
                 "early", "donors/usage_limits:early", pool=pool, queue=queue, donors=donors, limits=self
             )
-        # A draw among several neighbours may fall on a more used donor of a site, which turns cannot express.
+        # A draw among several neighbours may fall on a more used donor of a donor point, which a rotation cannot
+        # express.
         apart = ["used", "lone_id"] if self.penalty and self.neighbors > 1 else ["used"]
         grid = Grid(space, recipients, rule, donors, apart)
         splits_ties = grid.traits != ["used"] or not grid.uses_every_axis
         ties = (
             Ties(Grid(space, recipients), 1)
-            if splits_ties and grid.site_count * grid.largest_site >= _MANY_TIED
+            if splits_ties and grid.point_count * grid.most_coincident >= _MANY_TIED
             else None
         )
         # A rule, or a draw among neighbours, gives recipients at one point different preferences.
-        crowds = None if rule or self.neighbors > 1 else Crowds(grid, self.max_uses, self.penalty)
-        choices = crowds.settle() if crowds and crowds.save_rounds(ties) else self._settle(grid, ties)
+        tie_groups = None if rule or self.neighbors > 1 else TiedRecipients(grid, self.max_uses, self.penalty)
+        choices = tie_groups.settle() if tie_groups and tie_groups.save_rounds(ties) else self._settle(grid, ties)
         order = render("macros:uniform", stream=pool.stream("turns"))
-        members = ws.materialised(grid.members(order)) if grid.largest_site > 1 else None
+        members = ws.materialised(grid.members(order)) if grid.most_coincident > 1 else None
         return ws.view("pairs", "donors/usage_limits:pairs", grid=grid, choices=choices, members=members)
 
     def _settle(self, grid: Grid, ties: Ties | None) -> Relation:
         ws, pool = grid.ws, grid.space.pool
-        crowded = ties and ties.asking(grid.seekers, _MANY_TIED)
+        many_tied = ties and ties.asking(grid.query_points, _MANY_TIED)
         levels = {"level": LAST_LEVEL if grid.are_few(grid.pair_count * 10) else 1, "lowest": min(_SAMPLES)}
-        choices = ws.materialised(ws.view("choices", "donors/usage_limits:start", grid=grid, crowded=crowded, **levels))
+        choices = ws.materialised(
+            ws.view("choices", "donors/usage_limits:start", grid=grid, many_tied=many_tied, **levels)
+        )
         rules = {"grid": grid, "limits": self, "neighbor": pool.stream("neighbor"), "tie": pool.stream("tie")}
         options: Relation | None = None
-        sampling = ws.count(crowded) if crowded else 0
+        sampling = ws.count(many_tied) if many_tied else 0
         changed = short = True
         while changed or short:
             if short:
@@ -79,7 +82,7 @@ class UsageLimits:
                 ws.drop(*stale)
             marked = ws.view("marked", "donors/usage_limits:marked", options=options, choices=choices)
             counted = cumulative_sums(
-                ws, marked, partition=["class_id", "site_id"], order=["row_id"], counts={"takers": "takes"}
+                ws, marked, partition=["class_id", "point_id"], order=["row_id"], counts={"takers": "takes"}
             )
             offers = ws.table("offers", "donors/usage_limits:offers", counted=counted, limits=self)
             before = choices
@@ -91,7 +94,7 @@ class UsageLimits:
         return choices
 
     def _met(self, grid: Grid, ties: Ties | None, choices: Relation) -> Relation:
-        """The sites that the short seekers meet at their new levels."""
+        """The donor points that the short query points meet at their new levels."""
         ws = grid.ws
 
         def short(low: int, high: int) -> Relation:
@@ -101,6 +104,9 @@ class UsageLimits:
         if ties is None:
             return met
         draws = [ties.attempts(short(level, level), 1, size * self.neighbors) for level, size in _SAMPLES.items()]
-        homes = ws.view("homes", "donors/grid:members", grid=grid, order="0", least=1)
-        options = {"draws": ws.materialised(ws.union("draws", draws)), "homes": ws.materialised(homes)}
+        point_of_donor = ws.view("point_of_donor", "donors/grid:members", grid=grid, order="0", least=1)
+        options = {
+            "draws": ws.materialised(ws.union("draws", draws)),
+            "point_of_donor": ws.materialised(point_of_donor),
+        }
         return ws.union("met", [met, ws.view("sampled", "donors/usage_limits:sampled", grid=grid, **options)])

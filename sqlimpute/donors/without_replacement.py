@@ -23,7 +23,7 @@ class WithoutReplacement:
         ws, rule, found = deck.pool.ws, deck.rule, []
         waiting, is_shuffling = ws.count(deck.recipients), True
         while True:
-            found.append(self._suited(deck, rule) if is_shuffling else self._asked(deck))
+            found.append(self._eligible(deck, rule) if is_shuffling else self._asked(deck))
             served = ws.count(found[-1])
             if served == waiting or not (served or is_shuffling):
                 return ws.union("pairs", found)
@@ -32,23 +32,23 @@ class WithoutReplacement:
             deck = deck.after(found[-1])
 
     def _shuffled(self, deck: Deck) -> Relation:
-        """Each use of a donor is a turn. The class's turns and its recipients are shuffled, and paired in order."""
+        """Each use of a donor is a slot. The class's slots and its recipients are shuffled, and paired in order."""
         ws, by_class = deck.pool.ws, ["class_id"]
         options = {"deck": deck, "limits": self, "offered": self._offered(deck), "stream": deck.stream("donors")}
-        turns = ws.view("turns", "donors/without_replacement:turns", **options)
+        slots = ws.view("slots", "donors/without_replacement:slots", **options)
         queue = ws.view("queue", "donors/without_replacement:queue", recipients=deck.recipients, stream=deck.stream())
-        turns = cumulative_sums(ws, turns, partition=by_class, order=["due", "donor_id"], number="place")
+        slots = cumulative_sums(ws, slots, partition=by_class, order=["due", "donor_id"], number="place")
         queue = cumulative_sums(ws, queue, partition=by_class, order=["draw", "row_id"], number="place")
         return ws.view(
-            "pairs", "donors/without_replacement:pairs", turns=ws.materialised(turns), queue=ws.materialised(queue)
+            "pairs", "donors/without_replacement:pairs", slots=ws.materialised(slots), queue=ws.materialised(queue)
         )
 
-    def _suited(self, deck: Deck, rule: Eligibility) -> Relation:
+    def _eligible(self, deck: Deck, rule: Eligibility) -> Relation:
         attempts = deck.pool.ws.view("attempts", "donors/without_replacement:attempts", pairs=self._shuffled(deck))
         return rule.first(attempts, deck.recipients)
 
     def _asked(self, deck: Deck) -> Relation:
-        """Each recipient asks one of all the donors that suit it, and each donor takes as many as it may."""
+        """Each recipient asks one of all its eligible donors, and each donor takes as many as it may."""
         ws, options = deck.pool.ws, {"deck": deck, "limits": self, "offered": self._offered(deck)}
         asks = ws.table(
             "asks", "donors/without_replacement:asks", stream=deck.stream(), queue=deck.stream("queue"), **options

@@ -17,8 +17,8 @@ class Implied:
         self._known: dict[tuple[int, int, int], list[Clause] | TooComplex] = {}
 
     def blocks(self, free: int, absent: int) -> list[int]:
-        links = {reads & free for reads in self._reads if not reads & absent}
-        blocks = connected(link for link in links if link.bit_count() > 1)
+        shared = {reads & free for reads in self._reads if not reads & absent}
+        blocks = connected(mask for mask in shared if mask.bit_count() > 1)
         return blocks + [1 << variable for variable in members(free & ~sum(blocks))]
 
     def without(self, free: int, absent: int) -> list[Clause]:

@@ -56,7 +56,7 @@ def _discrete_values(ws: Workspace, variables: Sequence[EditVariable], deduction
 def _continuous_values(screening: Screening, groups: Relation, deductions: Mapping[int, Deduction]) -> Relation:
     """One row per cell whose bounds meet."""
     ws, numbers = screening.ws, dict[Bound, int]()
-    links = [
+    group_bounds = [
         (group, numbers.setdefault(bound, len(numbers)))
         for group, found in deductions.items()
         for bound in found.bounds
@@ -73,10 +73,10 @@ def _continuous_values(screening: Screening, groups: Relation, deductions: Mappi
         "edits/pinning:points",
         records=screening.records,
         groups=groups,
-        links=ws.values("links", {"group_id": "integer", "bound_id": "integer"}, links),
+        group_bounds=ws.values("group_bounds", {"group_id": "integer", "bound_id": "integer"}, group_bounds),
         bounds=ws.values("bounds", types, rows),
         variables=read,
     )
     options = {"has_choices": len(rows) > len(numbers), "tolerance": TOLERANCE, "noise": NOISE}
-    # Without the fence, DuckDB computes each long sum again for every place that reads it.
+    # Unless it is materialised, DuckDB computes each long sum again for every place that reads it.
     return ws.view("pinned", "edits/pinning:pinned", points=ws.materialised(points), **options)

@@ -109,8 +109,8 @@ def test_chromium_draws_every_chart_and_shows_text_as_text(full, tmp_path):
     body = done.stdout.split("<script>")[0]
     assert body.count('data-drawn="yes"') == len(figures(full["text"])) > 7
     assert "<title>Imputation report: survey</title>" in body
-    integer_weight = [html.unescape(tick) for tick in re.findall(r">([^<>]+)</text>", body)]
-    assert ODD[:43] + "…" in integer_weight
+    labels = [html.unescape(tick) for tick in re.findall(r">([^<>]+)</text>", body)]
+    assert ODD[:43] + "…" in labels
 
 
 @pytest.mark.parametrize(

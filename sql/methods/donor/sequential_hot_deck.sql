@@ -41,7 +41,7 @@ join (select * from {{ passed }} where gives = 1) as firsts on firsts.class_id =
 where passed.gives = 0
 {% endmacro %}
 
-{# One row per recipient, with a NULL donor_id where no earlier donor suits it. #}
+{# One row per recipient, with a NULL donor_id where no earlier donor is eligible. #}
 {% macro or_start(recipients, pairs) %}
 select recipients.class_id, recipients.row_id, donor_id
 from {{ recipients }} as recipients

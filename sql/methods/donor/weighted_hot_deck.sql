@@ -1,4 +1,4 @@
-{# One row per recipient: a uniform point in its zone, as a share of its class's line. #}
+{# One row per recipient: a uniform point in its zone, as a share of its class's total weight. #}
 {% macro points(pool, zones, stream) %}
 select zones.class_id, zones.row_id, (interval_end - integer_weight + {{ sql.uniform(stream) }} * integer_weight) / total_weight as share
 from {{ zones.intervals }} as zones

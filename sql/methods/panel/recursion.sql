@@ -104,7 +104,7 @@ select inline(aggregate(
 ))
 from (
     select sort_array(collect_list(named_struct(
-        'turn', gap.period_index * {{ 1 if roll.lag > 0 else "(-1)" }},
+        'sort_key', gap.period_index * {{ 1 if roll.lag > 0 else "(-1)" }},
         'gap', {{ struct(given, {"follows": "gap.follows"}) }}
     ))) as chain
     from {{ gaps }} as gap

@@ -13,7 +13,7 @@ from sqlimpute.spec.base import Expression, Listed
 
 
 class WeightedHotDeck(HotDeckFamily):
-    """Sorts donors and recipients along one line by weight. A uniform point in a recipient's zone picks its donor."""
+    """Cumulates donors' and recipients' weights in order. A uniform point in a recipient's zone picks its donor."""
 
     selecting_options: ClassVar[frozenset[str]] = HotDeckFamily.selecting_options | {"order"}
 

@@ -8,8 +8,7 @@ import pytest
 from support import NA, assert_close, records
 
 import sqlimpute
-from sqlimpute.donors import grid
-from sqlimpute.donors import tied_recipients as crowds
+from sqlimpute.donors import grid, tied_recipients
 from sqlimpute.engines.workspace import LiveWorkspace
 
 STEP = {"method": "nearest", "impute": "y"}
@@ -237,17 +236,17 @@ def heaped(seed, rows):
     return frame.assign(a=frame.a.mask(is_heaped, 1 + frame.few // 2), b=frame.b.mask(is_heaped, 0))
 
 
-CROWDED = {
-    "line": {"match": ["a"], "max_uses": 1, "by": "c"},
+TIED = {
+    "one axis": {"match": ["a"], "max_uses": 1, "by": "c"},
     "penalty": {"match": ["a", "b"], "penalty": 1, "norm": 2},
     "gaps": {"match": ["holes", "kind"], "penalty": 0.3, "max_uses": 2},
 }
 
 
-@pytest.mark.parametrize("name", CROWDED)
-def test_crowds_agree_with_brute_force(run, run_here, monkeypatch, name):
-    monkeypatch.setattr(crowds, "MANY_DONORS", 0)
-    frame, step = heaped(6, 90), CROWDED[name]
+@pytest.mark.parametrize("name", TIED)
+def test_tied_recipients_agree_with_brute_force(run, run_here, monkeypatch, name):
+    monkeypatch.setattr(tied_recipients, "MANY_DONORS", 0)
+    frame, step = heaped(6, 90), TIED[name]
     from_other_radii = solve(run_here, frame, step).donors()
     monkeypatch.setattr(grid, "FEW_PAIRS", 0)
     out = solve(run, frame[::-1], step)
@@ -256,7 +255,7 @@ def test_crowds_agree_with_brute_force(run, run_here, monkeypatch, name):
 
 
 @pytest.mark.spark
-def test_every_engine_seats_a_crowd_alike(run, run_here):
+def test_every_engine_serves_tied_recipients_alike(run, run_here):
     frame = records(x=[1, 2, 2, 4, 4, 5] + [2] * 17 + [4.9] * 2, y=[1, 2, 3, 4, 5, 6] + [NA] * 19)
     step = {"match": ["x"], "penalty": 2, "transform": "none"}
     out = solve(run, frame, step)
@@ -265,7 +264,7 @@ def test_every_engine_seats_a_crowd_alike(run, run_here):
 
 
 @pytest.mark.parametrize("limit", [{"max_uses": 1}, {"max_uses": 7}, {"penalty": 0.5}], ids=str)
-def test_a_crowd_among_distinct_donors_takes_few_rounds(run_here, table_sizes, limit):
+def test_tied_recipients_among_distinct_donors_take_few_rounds(run_here, table_sizes, limit):
     """One round for each recipient would store thousands of tables."""
     a, b = np.random.default_rng(7).normal(size=(2, 2500))
     is_gap = np.arange(2500) % 5 < 2

@@ -23,14 +23,14 @@ def test_leading_gaps_and_empty_classes_take_start(run):
 
 
 @pytest.mark.parametrize("start", [None, -1])
-def test_it_goes_back_and_then_forward_for_a_donor_that_suits(run, start):
+def test_it_goes_back_and_then_forward_for_an_eligible_donor(run, start):
     rng = np.random.default_rng(2)
     frame = records(y=np.where(rng.random(900) < 0.1, NA, rng.permutation(900)), cap=rng.choice([2, 30, 900], 900))
     donors, expected = frame.dropna(), frame.y.copy()
     for gap in frame[frame.y.isna()].itertuples():
-        suitable = donors[donors.y <= gap.cap]
-        earlier = suitable.y[suitable.id < gap.id]
-        expected[gap.Index] = earlier.iloc[-1] if len(earlier) else start or suitable.y.iloc[0]
+        eligible = donors[donors.y <= gap.cap]
+        earlier = eligible.y[eligible.id < gap.id]
+        expected[gap.Index] = earlier.iloc[-1] if len(earlier) else start or eligible.y.iloc[0]
     out = run(frame, edits={"cap": "y <= cap"}, steps=[STEP | {"enforce": True, "start": start}])
     assert out.values("y") == list(expected)
 
