@@ -35,7 +35,7 @@ greatest(cast(floor({{ weight }} / nullif({{ largest }}, 0) * 1000000000) as big
 (sign({{ value }}) * {{ whole("abs(%s) %s %s * %s + %s" % (value, up, scale, 1.00000000000001 | literal, 0.5 | literal)) }} {{ down }} {{ scale }} + 0)
 {%- endmacro %}
 
-{# floor() that stays a double: Spark's returns a bigint, which overflows. #}
+{# floor() that stays a double: on some engines it returns a bigint, which overflows. #}
 {% macro whole(value) -%}
 (case when abs({{ value }}) < 1e15 then cast(floor({{ value }}) as double) else {{ value }} end)
 {%- endmacro %}
@@ -111,5 +111,5 @@ coalesce(sum({{ value }}), 0)
 {{ left }}.domain_id = {{ right }}.domain_id and {{ left }}.copy_id = {{ right }}.copy_id and {{ left }}.term = {{ right }}.term
 {%- endmacro %}
 
-{# Ends a subquery whose columns are read many times. PostgreSQL would otherwise compute them again for each read. #}
-{% macro once(ws) %}{{ "offset 0" if ws.dialect.name == "postgres" }}{% endmacro %}
+{# Ends a subquery whose columns are read many times. Some engines would compute them again for each read. #}
+{% macro once(ws) %}{{ "offset 0" if ws.dialect.recomputes_columns }}{% endmacro %}

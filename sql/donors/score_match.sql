@@ -1,4 +1,4 @@
-{# `once` also keeps PostgreSQL from joining two relations on fit_id alone, as it does when it expects few rows. #}
+{# `once` also keeps a planner from joining two relations on fit_id alone, as it does when it expects few rows. #}
 
 {# A score as a whole number, on which engines agree. #}
 {% macro point(score) -%}

@@ -2,10 +2,8 @@
 {% macro in_utc(value, field, job) -%}
 {% if not field.has_zone -%}
 {{ value }}
-{%- elif job.scope.dialect.name == "spark" -%}
-(cast('1970-01-01' as timestamp) + make_dt_interval(0, 0, 0, unix_seconds({{ value }})))
 {%- else -%}
-({{ value }} at time zone 'UTC')
+{{ job.scope.dialect.expression("in_utc", value=value) }}
 {%- endif %}
 {%- endmacro %}
 

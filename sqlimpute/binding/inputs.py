@@ -185,7 +185,9 @@ class Inputs:
         table = parse_table(name)
         query = render("compiler/basics:everything", relation=table.sql(TEMPLATE_DIALECT))
         try:
-            return Input(name, query, self._describe(self.engine, query), tables=(table,), table=table.sql("duckdb"))
+            return Input(
+                name, query, self._describe(self.engine, query), tables=(table,), table=table.sql(TEMPLATE_DIALECT)
+            )
         except EngineError as error:
             if error.kind != "not_found":
                 raise

@@ -54,7 +54,7 @@ class Deck:
         return replace(self, donors=donors, is_resampled=True)
 
     def after(self, pairs: Relation) -> "Deck":
-        # Given a view, Spark would pair every recipient with every donor, and only then drop those already served.
+        # Given a view, a cluster would pair every recipient with every donor, and only then drop those already served.
         waiting = self.pool.ws.stored(unserved(self.pool, self.recipients, pairs))
         return replace(self, recipients=waiting, dealt=[*self.dealt, pairs])
 

@@ -8,7 +8,7 @@ from sqlimpute.donors.distance import Space
 from sqlimpute.donors.eligibility import ATTEMPTS, Eligibility, unserved
 from sqlimpute.donors.grid import LAST_LEVEL, Grid
 
-# From this level on, a radius may take in much of a class, all of which Spark would send to the query point's one task.
+# From this level on, a radius may take in much of a class, all of which a cluster would send to one task.
 # Trimming what it finds costs a second search.
 _WIDE_LEVEL = 4
 

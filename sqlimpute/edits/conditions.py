@@ -6,7 +6,7 @@ from sqlglot import exp
 
 from sqlimpute.binding.fields import Expr
 from sqlimpute.binding.scope import Scope
-from sqlimpute.compiler.syntax import bound_parts, parse_generated
+from sqlimpute.compiler.syntax import TEMPLATE_DIALECT, bound_parts, parse_generated
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.types import NUMBER_KINDS
 from sqlimpute.spec.models import Edit
@@ -68,8 +68,8 @@ def edit_condition(scope: Scope, edit: Edit, later: int = 0) -> Expr:
 
 
 def _compare(left: exp.Expr, operator: str, right: exp.Expr) -> exp.Expr:
-    terms = [term.sql("duckdb") for side in (left, right) for term in _terms(side) if not _is_zero(term)]
-    sides = {"left": left.sql("duckdb"), "right": right.sql("duckdb")}
+    terms = [term.sql(TEMPLATE_DIALECT) for side in (left, right) for term in _terms(side) if not _is_zero(term)]
+    sides = {"left": left.sql(TEMPLATE_DIALECT), "right": right.sql(TEMPLATE_DIALECT)}
     return parse_generated(render("edits/compare", operator=operator, terms=terms, tolerance=TOLERANCE, **sides))
 
 

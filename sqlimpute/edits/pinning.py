@@ -78,5 +78,5 @@ def _continuous_values(screening: Screening, groups: Relation, deductions: Mappi
         variables=read,
     )
     options = {"has_choices": len(rows) > len(numbers), "tolerance": TOLERANCE, "noise": NOISE}
-    # Unless it is materialised, DuckDB computes each long sum again for every place that reads it.
+    # Unless it is materialised, an engine may compute each long sum again for every place that reads it.
     return ws.view("pinned", "edits/pinning:pinned", points=ws.materialised(points), **options)

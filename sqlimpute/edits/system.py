@@ -8,6 +8,7 @@ from functools import cached_property
 
 from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.binding.job import Job
+from sqlimpute.compiler.syntax import TEMPLATE_DIALECT
 from sqlimpute.edits.clauses import AT_MOST, NEVER, Atom, Clause, TooComplex, any_of, either
 from sqlimpute.edits.conditions import edit_rule
 from sqlimpute.edits.formulas import Formula, Junction, OneOf, Reader, Unreadable, Value, comparison, leaves, negated
@@ -66,7 +67,7 @@ def _spelled(rule: Expr, error: Unreadable) -> str:
     names = {field.id: field.name for field in rule.fields}
     for lag in rule.lags:
         names[lag.id] = f"{'previous' if lag.periods > 0 else 'next'}({lag.field.name if lag.field else ''})"
-    text = error.node.sql("duckdb", comments=False)
+    text = error.node.sql(TEMPLATE_DIALECT, comments=False)
     for column in sorted(names, key=len, reverse=True):
         text = text.replace(f"NULLIF({column}, 0)", column).replace(column, names[column])
     return text

@@ -30,7 +30,7 @@ class _ShareBelow(Totals):
             ws, values, partition=["domain_id", "copy_id"], order=["value"], sums={"reached": "weight"}
         )
         distribution = ws.stored(summed)
-        # Stored, so that Spark broadcasts it and does not send a whole domain to one task.
+        # Stored, so that a cluster broadcasts it and does not send a whole domain to one task.
         wholes = ws.table("wholes", "estimation/quantile:wholes", distribution=distribution)
         self._options = {"distribution": distribution, "share": share}
         self._quantiles = ws.table("quantiles", "estimation/quantile:quantiles", wholes=wholes, **self._options)

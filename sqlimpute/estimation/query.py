@@ -7,6 +7,7 @@ from sqlglot import exp
 from sqlimpute.binding.fields import Field
 from sqlimpute.binding.job import Job
 from sqlimpute.compiler.parsing import parse_query
+from sqlimpute.compiler.syntax import TEMPLATE_DIALECT
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.types import NUMBER_KINDS
 from sqlimpute.compiler.workspace import Check, Relation
@@ -31,7 +32,7 @@ class Query(Statistic):
     def __init__(self, text: str, job: Job) -> None:
         super().__init__([])
         tree = _checked(parse_query(text))
-        self.sql = tree.sql("duckdb", comments=False)
+        self.sql = tree.sql(TEMPLATE_DIALECT, comments=False)
         named = {identifier.name for identifier in tree.find_all(exp.Identifier)}
         takes_all = any(select.is_star for select in tree.find_all(exp.Select))
         source = [field for field in job.scope.fields if takes_all or field.name.lower() in named]
@@ -54,7 +55,7 @@ class Query(Statistic):
         return {WEIGHT: weight, "imputation": copy, **flags, **{name: f.usable for name, f in self._source.items()}}
 
     def check(self, job: Job) -> None:
-        """Has DuckDB's binder judge the query, on a table with no rows."""
+        """Has the embedded engine's binder judge the query, on a table with no rows."""
         types = {WEIGHT: "DOUBLE", "imputation": "INTEGER", **dict.fromkeys(self._flagged, "BOOLEAN")}
         types |= {name: "VARCHAR" if field.kind == "other" else field.type for name, field in self._source.items()}
         try:
@@ -135,6 +136,7 @@ def _checked(tree: exp.Query) -> exp.Query:
     for table in tree.find_all(exp.Table):
         if not isinstance(table.this, exp.Identifier) or table.db or table.name not in {"data", *own}:
             raise SpecError(
-                f"the query reads {table.sql('duckdb')}. It may read only `data`: join other tables in `source`."
+                f"the query reads {table.sql(TEMPLATE_DIALECT)}. "
+                "It may read only `data`: join other tables in `source`."
             )
     return tree

@@ -12,7 +12,7 @@ from sqlimpute.compiler.workspace import Relation, Workspace
 Array = NDArray[Any]
 
 # Above this, each column's products come back as a row of their own: a long select list is slow to plan, and
-# PostgreSQL's ends at 1,664 columns.
+# On some engines it ends at 1,664 columns.
 _MOST_PRODUCTS = 600
 
 

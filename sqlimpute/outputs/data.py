@@ -43,7 +43,7 @@ def data_table(records: Records) -> Output:
             by_locale=ws.dialect.sorts_by_locale,
         )
         kept.append(data)
-    if ws.live and job.source.tables and ws.dialect.name != "duckdb":
+    if ws.live and job.source.tables and not ws.dialect.embedded:
         sizes = ws.view("sizes", "records/checks:changed_size", data=data, records=records.reading([]).own)
         ws.require(Check(sizes, "The source changed during the run", "Run again when nothing is writing to it."))
     return Output(data, (["imputation"] if job.has_copies else []) + record_order(job))

@@ -9,7 +9,7 @@ from sqlimpute.pipeline.replicate_batches import batches
 from sqlimpute.records.state import Records
 from sqlimpute.replicates.scheme import Scheme
 
-# PostgreSQL allows 1,600 columns in a table.
+# An engine may allow only 1,600 columns in a table.
 _MOST_COLUMNS = 1500
 
 

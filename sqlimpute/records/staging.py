@@ -42,8 +42,7 @@ def stage(ws: Workspace, job: Job) -> Staged:
         order = [*(field.id for field in job.key), *(["period_index"] if job.period else [])]
         numbered = cumulative_sums(ws, base, order=order + (["copy_id"] if job.implicate else []), number="place")
         base = ws.view("records", "records/numbered", numbered=numbered, job=job, identity=order)
-    # DuckDB scans the used columns of its source as quickly as it would scan a copy of them.
-    is_stored = not (job.key_is_row_id and ws.dialect.name == "duckdb")
+    is_stored = not (job.key_is_row_id and ws.dialect.scans_in_place)
     if is_stored:
         base = ws.stored(base)
     ws.require(*_conversion_checks(ws, job, source), *_record_checks(ws, job, base))

@@ -16,7 +16,7 @@ from sqlimpute.spec.design import Replicates
 
 # Both surveys use successive differences, whose scale is 4 over the number of replicates. See docs/replicates.md.
 _PRESET_COUNTS = {"acs": 80, "cps": 160}
-# PostgreSQL allows 1,664 entries in a select list.
+# An engine may allow only 1,664 entries in a select list.
 _SUMS_AT_ONCE = 1500
 
 
@@ -50,11 +50,11 @@ def _check_columns(job: Job, names: Sequence[str]) -> None:
 
 
 def _plain_fields(job: Job, names: Sequence[str]) -> list[Field]:
-    """The full weight and the replicates', if DuckDB can read them all straight from the source. Otherwise none.
+    """The full weight and the replicates', if all can be read straight from the source. Otherwise none.
 
     Staging scores of columns, and planning each statement that reads them, would take longer than summing them.
     """
-    if job.scope.dialect.name != "duckdb" or not job.key_is_row_id or job.implicate:
+    if not job.scope.dialect.scans_in_place or not job.key_is_row_id or job.implicate:
         return []
     fields = [job.weight.field if job.weight else None, *map(job.scope.find, names)]
     plain = [f for f in fields if f and f.is_number and not (f.is_target or f.new_type or f.codes or f.applies)]

@@ -25,7 +25,7 @@ join {{ fits }} as fits on fit_class = class_id{{ " and fit_copy = copy_id" if h
 {% endfor %}
 {% endmacro %}
 
-{# One row per recipient and copy. Left open, PostgreSQL might join other rows to the fits on the copy alone. #}
+{# One row per recipient and copy. Left open, a planner might join other rows to the fits on the copy alone. #}
 {% macro fitted_recipients(rows, terms, fits, values, ws) %}
 select *{% for name, value in values.items() %}, {{ value }} as {{ name }}{% endfor %}
 

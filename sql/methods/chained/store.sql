@@ -117,7 +117,7 @@ left join {{ earlier }} as earlier on {{ sql.same_record("earlier", "drawn") }}
 
 {# One row per record and copy, with the roles of the `targets`, and the `columns` as the draws have left them.
    The draws are stacked, with a slot for each type, and then turned into columns, so that there is only one join.
-   PostgreSQL has no max() of booleans, which therefore travel as integers. #}
+   Not every engine has max() of booleans, which therefore travel as integers. #}
 {% macro overlaid(start, base, targets, columns, overlaid) %}
 {% set types = overlaid.values() | map(attribute="type") | unique | list %}
 select

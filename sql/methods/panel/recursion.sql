@@ -42,10 +42,10 @@ coalesce(case when earlier.period_index = gap.period_index - {{ lag.periods | li
 {% for name, value in values.items() %}{{ value }} as {{ name }}{{ ", " if not loop.last }}{% endfor %}
 {%- endmacro %}
 
-{# PostgreSQL would copy each stage's expressions into the next, and an offset stops that. #}
+{# Some engines would copy each stage's expressions into the next, and an offset stops that. #}
 {% macro staged(roll, rows, stages) -%}
 {% if stages %}
-(select gap.*, {{ listed(stages[-1]) }} from {{ staged(roll, rows, stages[:-1]) }} as gap{{ " offset 0" if roll.ws.dialect.name == "postgres" }})
+(select gap.*, {{ listed(stages[-1]) }} from {{ staged(roll, rows, stages[:-1]) }} as gap{{ " offset 0" if roll.ws.dialect.recomputes_columns }})
 {%- else %}
 ({{ rows }})
 {%- endif %}
@@ -89,7 +89,7 @@ transform({{ one }}, gap -> {{ struct([], result) }})
 {%- endif %}
 {%- endmacro %}
 
-{# Spark's recursive queries cost a job per round and stop at 100, so there a unit's gaps are folded as an array. #}
+{# A cluster's recursive queries cost a job per round and stop at 100, so there a unit's gaps are folded as an array. #}
 {% macro folded(roll, gaps, given, first, later, stages, result) %}
 {% set either = {} %}
 {% for name, own in first.items() %}

@@ -1,6 +1,6 @@
 {% import "methods/panel/recursion.sql" as rolling %}
 
-{# alpha to a power. It stops short of underflow, which PostgreSQL refuses. #}
+{# alpha to a power. It stops short of underflow, which some engines refuse. #}
 {% macro faded(decay, periods) -%}
 (case when {{ decay | literal }} * ({{ periods }}) < -200 then 0 else exp({{ decay | literal }} * ({{ periods }})) end)
 {%- endmacro %}

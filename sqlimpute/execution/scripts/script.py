@@ -91,5 +91,6 @@ class Script(Offline):
         return parse_table(table).sql(self.dialect.name)
 
     def _render(self, macro: str, **parameters: Any) -> str:
-        path = "execution/scripts/common" if macro in ("heading", "view") else f"engines/{self.dialect.name}/script"
-        return render(f"{path}:{macro}", **parameters)
+        if macro in ("heading", "view"):
+            return render(f"execution/scripts/common:{macro}", **parameters)
+        return render(f"engines/{self.dialect.name}/script:{macro}", **parameters)

@@ -20,7 +20,7 @@ from sqlimpute.methods.chained.selection import selected
 from sqlimpute.methods.chained.target import ChainTarget, Visit
 from sqlimpute.methods.chained.variables import ModelVariable
 
-# The sums grow with the square of this, and PostgreSQL admits 1,664 columns.
+# The sums grow with the square of this, and an engine may admit only 1,664 columns.
 _MOST_COEFFICIENTS = 500
 _FEW_DEGREES = 3
 

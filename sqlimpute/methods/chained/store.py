@@ -84,7 +84,7 @@ class Store(ABC):
 def store_for(start: InitialRecords, *, selects: bool) -> Store:
     if len(start.targets) + len(start.fixed) > NARROW:
         return TablePerTarget(start) if selects else SingleTable(start)
-    # On Spark, each union of the layers would multiply the partitions of the next.
+    # On a cluster, each union of the layers would multiply the partitions of the next.
     return (
         SingleTable(start)
         if len(start.targets) > _MOST_LAYERS or start.ws.dialect.distributed

@@ -13,7 +13,7 @@ from sqlimpute.methods.model.linear import LinearModel
 from sqlimpute.pipeline.rao_shao import RaoShaoAdjustment
 from sqlimpute.replicates.scheme import Scheme
 
-# A system of this size just fits into one of PostgreSQL's rows.
+# A system of this size just fits into a row on every engine.
 MAX_TERMS = 40
 
 

@@ -53,7 +53,7 @@ def _normal(pool: Pool, spread: str | None, recipients: Relation) -> Proposal:
 
     def draw(rows: Relation, key: str = "draw_hash") -> Relation:
         drawn = normal_draws(pool.ws, rows, pool.stream("residual"), low=low, high=high, key=key, **options)
-        # Spark would copy the draw's long formula into each of the writer's conditions.
+        # A planner may copy the draw's long formula into each of the writer's conditions.
         return in_own_units(pool, pool.ws.stored(drawn) if pool.ws.dialect.distributed else drawn, ["drawn"])
 
     if (low or high) and not pool.writer.edits:

@@ -12,6 +12,6 @@ def capped_scales(ws: Workspace, rows: Relation, total: float | None = None) -> 
     rows = ws.view("fullness", "methods/weighting/capping:fullness", rows=rows)
     sums = {"amount_so_far": "amount", "room_so_far": "room"}
     summed = cumulative_sums(ws, rows, partition=["class_id"], order=["fullness", "row_id"], sums=sums)
-    # Stored, so that Spark broadcasts it and does not send a whole class to one task.
+    # Stored, so that a cluster broadcasts it and does not send a whole class to one task.
     classes = ws.table("totals", "methods/weighting/capping:totals", rows=rows, total=total)
     return ws.table("scales", "methods/weighting/capping:scales", summed=summed, classes=classes)
