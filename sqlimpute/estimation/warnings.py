@@ -47,7 +47,8 @@ def warn_of_bias(
         if writes_means and statistic.is_spread_dependent:
             sample.warn(
                 f"step {done.name} writes typical values of {_named(filled & statistic.reads)} with no residual, "
-                "which narrows the distribution and biases this statistic. Use a hot deck, pmm or random residuals."
+                "which narrows the distribution and biases this statistic. "
+                "Use a hot deck, predictive mean matching or random residuals."
             )
 
 
