@@ -146,10 +146,15 @@ class Matrix(Scaling):
         return self.ws.view("listed", "fitting/design_matrix:listed", given=given, matrix=self)
 
 
+def array_columns(name: str, array: Array) -> dict[str, Array]:
+    """The array as `name` or, if it has two axes, as name_0, name_1..."""
+    return {name: array} if array.ndim == 1 else {f"{name}_{j}": part for j, part in enumerate(array.T)}
+
+
 def keyed_arrays(ws: Workspace, key: str, ids: Sequence[int], arrays: Mapping[str, Array]) -> Relation:
-    """One row per id, with each array as `name` or, if it has two axes, as name_0, name_1... NaN becomes NULL."""
+    """One row per id, with the `array_columns` of each array. NaN becomes NULL."""
     columns: dict[str, Array] = {}
     for name, array in arrays.items():
-        columns |= {name: array} if array.ndim == 1 else {f"{name}_{j}": part for j, part in enumerate(array.T)}
+        columns |= array_columns(name, array)
     cells = [[value if math.isfinite(value) else None for value in column.tolist()] for column in columns.values()]
     return ws.values("fitted", {key: "bigint", **dict.fromkeys(columns, "double")}, zip(ids, *cells, strict=True))

@@ -1,12 +1,10 @@
 """Linear predictors as tables whose columns follow from the spec alone, so that applying them needs no fetch."""
 
-import math
 from collections.abc import Mapping, Sequence
-
-import numpy as np
 
 from sqlimpute.binding.fields import Expr
 from sqlimpute.compiler.workspace import Relation, Workspace
+from sqlimpute.fitting.design_matrix import array_columns
 from sqlimpute.fitting.sums import Array
 from sqlimpute.fitting.terms import as_number, distinct
 from sqlimpute.methods.model.class_fits import ClassFits
@@ -17,16 +15,24 @@ def coefficient_tables(fits: ClassFits, terms: ModelTerms, coefficients: Array, 
     """A model's tables, from coefficients that are class x column of the matrix x outcome j.
 
     `coefficients` has a row per class: the intercept b_j_0; for the nth numeric predictor b_j_n, centre_x_n and
-    stretch_x_n; and the `others`. `effects` has a row per class and level of a category, with what it adds as effect_j.
+    stretch_x_n; and the `others`. `effects_n` has a row per class and level of the nth category, with what it adds as
+    effect_j.
     """
+    ws, columns = fits.ws, fits.by_class(**by_outcome("b", coefficients), **others)
+    options = {"given": columns, "scales": fits.matrix.table, "outcomes": range(coefficients.shape[2])}
     numbers = [place for (_, level), place in terms.places.items() if level is None]
-    slopes = by_outcome("b", coefficients[:, [0, *numbers]])
-    options = {"given": fits.by_class(**slopes, **others), "scales": fits.matrix.table, "places": numbers}
+    kept = [column for name, array in others.items() for column in array_columns(name, array)]
     tables = {
-        "terms": terms.table(fits.ws),
-        "coefficients": fits.ws.view("coefficients", "methods/model/coefficients:scaled", **options),
+        "terms": terms.table(ws),
+        "coefficients": ws.view(
+            "coefficients", "methods/model/coefficients:numeric", places=numbers, kept=kept, **options
+        ),
     }
-    return tables | ({"effects": _effects(fits, terms, coefficients)} if terms.levels else {})
+    places = terms.places
+    for number, (name, levels) in enumerate(terms.levels.items(), 1):
+        own = {"terms": tables["terms"], "name": name, "places": [places[name, level] for level in levels[1:]]}
+        tables[f"effects_{number}"] = ws.view("effects", "methods/model/coefficients:effects", **own, **options)
+    return tables
 
 
 def with_linear_predictors(
@@ -45,20 +51,3 @@ def with_linear_predictors(
 def by_outcome(name: str, array: Array) -> dict[str, Array]:
     """The columns name_j_k, from an array of class x k x outcome j."""
     return {f"{name}_{j}": array[:, :, j] for j in range(array.shape[2])}
-
-
-def _effects(fits: ClassFits, terms: ModelTerms, coefficients: Array) -> Relation:
-    matrix, places = fits.matrix, terms.places
-    rows: list[tuple[object, ...]] = []
-    for name, levels in terms.levels.items():
-        own = np.array([places[name, level] for level in levels[1:]], int)
-        contrasts = coefficients[:, own] * matrix.stretches[:, own - 1, None]
-        reference = -(contrasts * matrix.centres[:, own - 1, None]).sum(axis=1, keepdims=True)
-        effects = np.concatenate([reference, reference + contrasts], axis=1)[:, : len(levels)]
-        rows += [
-            (class_id, name, level, *(value if math.isfinite(value) else None for value in values))
-            for class_id, by_level in zip(fits.class_ids, effects.tolist(), strict=True)
-            for level, values in zip(levels, by_level, strict=True)
-        ]
-    types = {"class_id": "bigint", "predictor": "varchar", "level": "varchar"}
-    return fits.ws.values("effects", types | {f"effect_{j}": "double" for j in range(coefficients.shape[2])}, rows)

@@ -51,7 +51,9 @@ class ModelTerms:
     def table(self, ws: Workspace) -> Relation:
         """The model's table `terms`."""
         types = {"predictor": "varchar", "level": "varchar", "place": "integer"}
-        return ws.values("terms", types, [(*key, place) for key, place in self.places.items()])
+        rows = [(*key, place) for key, place in self.places.items()]
+        # Never loaded, since every statement of the fit spells out the levels too.
+        return ws.view("terms", "compiler/values", types=types, rows=rows)
 
 
 def with_unseen(pool: Pool, rows: Relation, predictors: Sequence[Expr]) -> Relation:
