@@ -16,7 +16,7 @@ join (select class_id, picks, count(*) as times from {{ picks }} group by class_
     on picked.class_id = places.class_id and picked.picks = places.place
 {% endmacro %}
 
-{# One row per recipient that any donor suits, with the first of them by `rank`. #}
+{# One row per recipient that has an eligible donor, with the first of them by `rank`. #}
 {% macro best(deck, rank) %}
 select recipient.class_id, recipient.row_id, arg_min(donor.row_id, {{ rank }}) as donor_id
 from {{ deck.recipients }} as recipient
@@ -40,7 +40,7 @@ join {{ donors }} as donors
 {% endmacro %}
 
 {# How soon a recipient comes to a donor. Those behind it come after all that lie ahead. #}
-{% macro way(step, turns_back) %}
+{% macro way(step, reverses) %}
 {% set ahead = "(donor.place - recipient.place) * %s" % step | literal %}
-(case when {{ ahead }} >= 0 then {{ ahead }}{{ " else %d - %s" % (2 ** 40, ahead) if turns_back }} end)
+(case when {{ ahead }} >= 0 then {{ ahead }}{{ " else %d - %s" % (2 ** 40, ahead) if reverses }} end)
 {% endmacro %}

@@ -7,15 +7,15 @@ from (
     select
         donors.*,
         {{ "times" if deck.is_resampled else "1" }} as shares,
-        {{ "coalesce(uses, 0)" if uses else "0" }}{{ " + coalesce(dealt, 0)" if deck.dealt }} as used
+        {{ "coalesce(uses, 0)" if uses else "0" }}{{ " + coalesce(paired, 0)" if deck.paired }} as used
     from {{ deck.donors }} as donors
 {% if uses %}
     left join {{ uses }} as uses on uses.donor_id = donors.row_id and uses.copy_id = donors.copy_id
 {% endif %}
-{% if deck.dealt %}
+{% if deck.paired %}
     left join (
-        select class_id, donor_id, count(*) as dealt
-        from ({% for pairs in deck.dealt %}select class_id, donor_id from {{ pairs }}{{ " union all " if not loop.last }}{% endfor %}) as pairs
+        select class_id, donor_id, count(*) as paired
+        from ({% for pairs in deck.paired %}select class_id, donor_id from {{ pairs }}{{ " union all " if not loop.last }}{% endfor %}) as pairs
         group by class_id, donor_id
     ) as given on given.donor_id = donors.row_id and given.class_id = donors.class_id
 {% endif %}
@@ -39,7 +39,7 @@ with limited as (
         cast(least({{ limits.max_uses or 2147483647 }}, shares * ceil((recipients + all_used) / all_shares)) as bigint) as last_use
 {% endif %}
     from {{ offered }} as offered
-{% if deck.dealt %}
+{% if deck.paired %}
     join (select class_id, count(*) as recipients from {{ deck.recipients }} group by class_id) as classes
 {% else %}
     join {{ deck.pool.classes.table }} as classes

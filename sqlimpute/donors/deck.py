@@ -1,4 +1,4 @@
-"""What the three hot decks share: the bootstrap of their donors, and moving on from a donor that does not suit."""
+"""What the three hot decks share: the bootstrap of their donors, and the search for an eligible donor."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -27,16 +27,16 @@ class Deck:
     # If so, a donor also has the `times` that it was drawn.
     is_resampled: bool = False
     # The pairs that this level has made already.
-    dealt: Sequence[Relation] = ()
+    paired: Sequence[Relation] = ()
 
     def stream(self, *names: str | int) -> Stream:
-        return self.pool.stream(*names, *["again"] * len(self.dealt))
+        return self.pool.stream(*names, *["again"] * len(self.paired))
 
     def weight(self, table: str = "members") -> str:
         """SQL: a donor's weight in the draw."""
         return render("binding/cells:product", factors=[f"{table}.weight", *[f"{table}.times"] * self.is_resampled])
 
-    def line(self, order: Sequence[str] = ()) -> CumulativeWeights:
+    def cumulative_weights(self, order: Sequence[str] = ()) -> CumulativeWeights:
         pool = self.pool
         is_even = not (
             self.is_resampled or pool.records.weights or (pool.job.weight and pool.step.is_weighted(pool.job))
@@ -56,14 +56,14 @@ class Deck:
     def after(self, pairs: Relation) -> "Deck":
         # Given a view, a cluster would pair every recipient with every donor, and only then drop those already served.
         waiting = self.pool.ws.stored(unserved(self.pool, self.recipients, pairs))
-        return replace(self, recipients=waiting, dealt=[*self.dealt, pairs])
+        return replace(self, recipients=waiting, paired=[*self.paired, pairs])
 
     def is_done(self) -> bool:
         """Whether it is known that nobody waits."""
         return self.pool.ws.live and not self.pool.ws.count(self.recipients)
 
-    def move_on(self, attempts: Callable[[Relation, int, int], Relation], rank: str) -> Relation:
-        """Each recipient's first donor that suits.
+    def first_eligible(self, attempts: Callable[[Relation, int, int], Relation], rank: str) -> Relation:
+        """Each recipient's first eligible donor.
 
         `attempts` names the donors of some recipients' attempts, from a first to a last. Whoever they all fail meets
         every donor of its class, in order of `rank`: SQL over `recipient` and `donor`, NULL to leave a donor out.
@@ -76,11 +76,11 @@ class Deck:
             if deck.is_done():
                 break
         else:
-            found.append(self.pool.ws.table("suited", "donors/deck:best", deck=deck, rank=rank))
+            found.append(self.pool.ws.table("eligible", "donors/deck:best", deck=deck, rank=rank))
         return self.pool.ws.union("pairs", found)
 
-    def walk(self, places: Relation, step: int, *, turns_back: bool = True) -> Relation:
-        """Each recipient's first donor that suits, going by `step` from its own place, and then the other way.
+    def walk(self, places: Relation, step: int, *, reverses: bool = True) -> Relation:
+        """Each recipient's first eligible donor, going by `step` from its own place, and then the other way.
 
         `places` has class_id, row_id and place: the donors' are numbered from 1 in each class.
         """
@@ -92,14 +92,14 @@ class Deck:
             options = {"waiting": waiting, "donors": donors, "first": first, "last": last, "step": step}
             return ws.view("attempts", "donors/deck:steps", **options)
 
-        rank = render("donors/deck:way", step=step, turns_back=turns_back)
-        return replace(self, donors=donors, recipients=recipients).move_on(attempts, rank)
+        rank = render("donors/deck:way", step=step, reverses=reverses)
+        return replace(self, donors=donors, recipients=recipients).first_eligible(attempts, rank)
 
 
 class HotDeckFamily(Donation):
     """A donor method whose expected value is its class's mean."""
 
-    def deal(self, deck: Deck) -> Relation:
+    def pair(self, deck: Deck) -> Relation:
         """class_id, row_id and donor_id."""
         raise NotImplementedError
 
@@ -121,9 +121,9 @@ class HotDeckFamily(Donation):
     def predict(self, pool: Pool) -> Proposal:
         deck = Deck(pool, pool.donors, pool.recipients, Eligibility.of(pool))
         is_resampled = pool.job.spec.imputations > 1
-        pairs = self.deal(deck.resampled() if is_resampled else deck)
+        pairs = self.pair(deck.resampled() if is_resampled else deck)
         if is_resampled and (deck.rule or self.can_run_out):
             # The bootstrap may have left out the only donors that could serve a recipient.
             deck = deck.after(pairs := pool.ws.stored(pairs))
-            pairs = pairs if deck.is_done() else pool.ws.union("pairs", [pairs, self.deal(deck)])
+            pairs = pairs if deck.is_done() else pool.ws.union("pairs", [pairs, self.pair(deck)])
         return donate(pool, pairs, otherwise=self.without_donor(pool))

@@ -17,7 +17,7 @@ class WithoutReplacement:
     replace: bool
     max_uses: int | None
 
-    def deal(self, deck: Deck) -> Relation:
+    def pair(self, deck: Deck) -> Relation:
         if deck.rule is None:
             return self._shuffled(deck)
         ws, rule, found = deck.pool.ws, deck.rule, []

@@ -40,7 +40,7 @@ class Imputation(Imputes):
         return training.fitted(donors=training.donor_records())
 
     def predict(self, pool: Pool) -> Proposal:
-        """Values for `pool.recipients`, from `pool.model` alone."""
+        """Values for `pool.recipients`, from `pool.model` alone. The tables that it makes are then dropped."""
         raise NotImplementedError
 
     def fallback(self, level: Level) -> Proposal | None:
@@ -131,8 +131,10 @@ class Imputation(Imputes):
             place = (run, self, records, group, level, by, earlier)
             names: ModelKey = (*(field.name for field in group.fields), len(group.skippable), level)
             last = pool = Pool(run.model(names, partial(self.fit, Training(*place))), *place)
-            proposal = self.predict(pool)
-            cells = pool.writer.write(proposal.values, level=level, extras=proposal.extras, keep=["class_id"])
+            with run.ws.scratch() as kept:
+                proposal = self.predict(pool)
+                cells = pool.writer.write(proposal.values, level=level, extras=proposal.extras, keep=["class_id"])
+                kept.append(cells)
             run.record.served += [] if run.applies_models else pool.served(cells)
             earlier.append(cells)
             if level + 1 < len(levels) and run.ws.live and not run.fits_all and not pool.left_over(cells):

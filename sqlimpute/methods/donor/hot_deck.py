@@ -37,19 +37,19 @@ class HotDeck(HotDeckFamily):
     def needs_python(self, job: Job) -> bool:
         return self._takes_turns and self.has_recipient_constraints(job, self.targets(job))
 
-    def deal(self, deck: Deck) -> Relation:
+    def pair(self, deck: Deck) -> Relation:
         if self._takes_turns:
-            return WithoutReplacement(self.replace, self.max_uses).deal(deck)
-        ws, line = deck.pool.ws, deck.line()
+            return WithoutReplacement(self.replace, self.max_uses).pair(deck)
+        ws, weights = deck.pool.ws, deck.cumulative_weights()
         if deck.rule is None:
-            return line.draw(deck.recipients, deck.stream())
+            return weights.draw(deck.recipients, deck.stream())
 
         def attempts(waiting: Relation, first: int, last: int) -> Relation:
             repeated = ws.view("attempts", "donors/eligibility:attempts", recipients=waiting, first=first, last=last)
-            return line.draw(repeated, deck.stream(), keep=["attempt"])
+            return weights.draw(repeated, deck.stream(), keep=["attempt"])
 
         rank = render("methods/donor/hot_deck:exponential_key", stream=deck.stream("race"), weight=deck.weight("donor"))
-        return deck.move_on(attempts, rank)
+        return deck.first_eligible(attempts, rank)
 
     @property
     def _takes_turns(self) -> bool:

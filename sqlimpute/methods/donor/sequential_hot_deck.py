@@ -43,7 +43,7 @@ class SequentialHotDeck(HotDeckFamily):
             with findings.at("start"):
                 target.check_takes(job.scope.expr(self.start))
 
-    def deal(self, deck: Deck) -> Relation:
+    def pair(self, deck: Deck) -> Relation:
         ws, order = deck.pool.ws, [deck.pool.scope.expr(text).usable for text in self.order]
         rows = ws.view("file", "methods/donor/sequential_hot_deck:file", deck=deck, order=order)
         places = [*(f"order_{position}" for position in range(1, len(order) + 1)), "row_id"]
@@ -57,7 +57,7 @@ class SequentialHotDeck(HotDeckFamily):
         counted = ws.table("counted", "methods/donor/sequential_hot_deck:counted", counted=counted)
         if deck.rule is None:
             return ws.view("pairs", "methods/donor/sequential_hot_deck:pairs", counted=counted, has_start=has_start)
-        pairs = deck.walk(counted, -1, turns_back=not has_start)
+        pairs = deck.walk(counted, -1, reverses=not has_start)
         if not has_start:
             return pairs
         return ws.view("pairs", "methods/donor/sequential_hot_deck:or_start", recipients=deck.recipients, pairs=pairs)

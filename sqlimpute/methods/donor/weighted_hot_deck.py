@@ -27,10 +27,13 @@ class WeightedHotDeck(HotDeckFamily):
     def is_random(self) -> bool:
         return True
 
-    def deal(self, deck: Deck) -> Relation:
+    def pair(self, deck: Deck) -> Relation:
         pool, ws = deck.pool, deck.pool.ws
         order = [pool.scope.expr(text).usable for text in self.order]
-        donors, zones = deck.line(order), CumulativeWeights.of(ws, deck.recipients, pool.classes.table, order)
+        donors, zones = (
+            deck.cumulative_weights(order),
+            CumulativeWeights.of(ws, deck.recipients, pool.classes.table, order),
+        )
         points = ws.view(
             "points", "methods/donor/weighted_hot_deck:points", pool=pool, zones=zones, stream=deck.stream()
         )
