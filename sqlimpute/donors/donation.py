@@ -38,7 +38,9 @@ def donate(
     Where donor_id is NULL, the values are `otherwise`: SQL over the alias `recipient`. With `scale`, they are
     multiplied by the recipient's over the donor's.
     """
-    options = {"pairs": pool.ws.measured(pairs), "extras": extras, "otherwise": otherwise or {}, "scale": scale}
+    # With copies, any planner that must guess the pairs' number may join recipients to classes on the copy alone.
+    pairs = pool.ws.materialised(pairs) if pool.records.has_copies else pool.ws.measured(pairs)
+    options = {"pairs": pairs, "extras": extras, "otherwise": otherwise or {}, "scale": scale}
     values = pool.ws.view("donated", "donors/donation:donated", pool=pool, **options)
     return Proposal(values, ["donor_id", "sample_weight", *extras])
 
