@@ -8,7 +8,7 @@ set spark.sql.variable.substitute = false;
 
 {% macro create(table, query, about) %}
 {{ common.comment(about) }}drop table if exists {{ table }};
-create table {{ table }} using parquet as
+create table {{ table }} as
 {{ query }};
 {% endmacro %}
 
@@ -25,7 +25,7 @@ drop view sqlimpute_checks;
    exists, so one that is absent is made first, with no rows. #}
 {% macro stop_if_foreign(outputs, comment) %}
 {% for table, rows in outputs.items() %}
-create table if not exists {{ table }} using parquet comment {{ comment | literal("spark") }} as select * from {{ rows }} limit 0;
+create table if not exists {{ table }} comment {{ comment | literal("spark") }} as select * from {{ rows }} limit 0;
 {% endfor %}
 {% set foreign %}
 {% for table, rows in outputs.items() %}
@@ -46,7 +46,7 @@ where typeof(struct(found.*)) <> typeof(struct(built.*))
 drop table {{ run }};
 {% for table, rows in outputs.items() %}
 drop table if exists {{ table }};
-create table {{ table }} using parquet comment {{ comment | literal("spark") }} as select * from {{ rows }};
+create table {{ table }} comment {{ comment | literal("spark") }} as select * from {{ rows }};
 {% endfor %}
 
 {% for table in work %}
@@ -56,5 +56,5 @@ drop table {{ table }};
 
 {# The statements of a dbt model's hooks. #}
 {% macro hook_settings() %}set spark.sql.variable.substitute = false{% endmacro %}
-{% macro hook_table(table, query) %}create table {{ table }} using parquet as
+{% macro hook_table(table, query) %}create table {{ table }} as
 {{ query }}{% endmacro %}
