@@ -43,9 +43,9 @@ select domain_id, copy_id, 0 as term, quantile_value as estimate from {{ quantil
 {% endmacro %}
 
 {# One row per cell: the share's interval, read back through the distribution (Woodruff 1952). #}
-{% macro woodruff(result, distribution, quantiles, share) %}
+{% macro woodruff(result, distribution, quantiles, share, student) %}
 with margins as (
-    select *, t * sqrt(variance) as margin from {{ with_t(result) }} as shares
+    select *, t * sqrt(variance) as margin from {{ with_t(result, student) }} as shares
 ),
 
 bounds as (

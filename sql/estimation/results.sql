@@ -10,12 +10,15 @@ where {% for field in fields %}cells.{{ field.state }} is not null{{ " or " if n
 {% endfor %}
 {% endmacro %}
 
-{# One row per cell, with the parts of its variance added up. A cell with no part does not vary, unless it `is_given`. #}
-{% macro result(cells, parts, sizes, df, is_given) %}
+{# One row per cell, with the parts of its variance added up. A cell with no part does not vary, unless it `is_given`.
+   Where a lonely stratum `is_averaged`, it adds the mean of the domain's other strata. #}
+{% macro result(cells, parts, sizes, df, is_given, most_df=none, is_averaged=false) %}
+{% set inflation = "(1 / nullif(not_lonely, 0))" if is_averaged else "1" %}
 select
     cells.domain_id, cells.copy_id, cells.term, estimate,
-    case when estimate is not null{{ " and variance is not null" if is_given }} then greatest(coalesce(variance, 0), 0) end as variance,
-    cast({{ df or "df" }} as double) as df,
+    case when estimate is not null{{ " and variance is not null" if is_given }} then greatest(coalesce(variance, 0), 0) * {{ inflation }} end as variance,
+    {{ inflation }} as inflation,
+    cast({{ df or ("least(df, %d)" % most_df if most_df else "df") }} as double) as df,
     n, n_imputed, kish, simple_variance,
     case when estimate is not null then lost end as lost,
 {% for name in ("fmi", "lower", "upper") %}

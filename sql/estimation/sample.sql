@@ -64,6 +64,8 @@ where {{ domains.where.usable if domains.where else "true" }}
 {% endif %}
     count(case when weight > 0 then 1 end) as members,
     sum(weight) as weight_sum,
+    sum(case when not is_imputed then weight end) as reported_sum,
+    sum(case when not is_imputed then weight * weight end) as squared_reported_sum,
     sum(weight * weight) as squared_weight_sum
 {%- endmacro %}
 
@@ -81,11 +83,16 @@ select
     sum(n) as n,
     sum(n_imputed) as n_imputed,
     sum(psus - 1) as df,
+    avg(cast(case when psus = 1 and unsampled > 0 then 0 else 1 end as double)) as not_lonely,
+    coalesce(
+        sum(reported_sum) * sum(reported_sum) / nullif(sum(squared_reported_sum), 0),
+        sum(weight_sum) * sum(weight_sum) / nullif(sum(squared_weight_sum), 0)
+    ) as respondents,
     sum(members) * sum(squared_weight_sum) / nullif(sum(weight_sum) * sum(weight_sum), 0) as kish
 from (
     select
         domain_id, copy_id, stratum_id,
-{% for name in ("n", "n_imputed", "members", "weight_sum", "squared_weight_sum") %}
+{% for name in ("n", "n_imputed", "members", "weight_sum", "squared_weight_sum", "reported_sum", "squared_reported_sum") %}
         sum({{ name }}) as {{ name }}{{ "," if not loop.last }}
 {% endfor %}
     from {{ counts }}

@@ -11,7 +11,7 @@
 {% endmacro %}
 
 {# One row per domain, term and variance method. #}
-{% macro estimates(job, domains, terms, results) %}
+{% macro estimates(job, domains, terms, results, student=none) %}
 with results as (
 {% for method, result in results.items() %}
     select
@@ -44,7 +44,7 @@ select
     fmi,
     variance / nullif(simple_variance, 0) as deff,
     kish
-from {{ with_t("results") }} as results
+from {{ with_t("results", student) }} as results
 {% endmacro %}
 
 {# One row per domain, copy and pair of coefficients. #}
@@ -55,7 +55,7 @@ select
     terms.label as term,
     others.label as other_term,
     estimate,
-    covariance,
+    covariance * inflation as covariance,
     df
 from (
     select domain_id, copy_id, term, other_term, sum(covariance) as covariance

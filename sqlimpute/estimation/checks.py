@@ -75,5 +75,7 @@ def _check_variances(dependencies: Dependencies, estimate: Estimate, statistic: 
     for method in estimate.variance:
         if reason := method in reasons and reasons[method]():
             findings.add("variance", f"{method} is not valid here: {reason}. Use auto, or several imputations.")
+    if estimate.interval == "wilson" and not (statistic.is_share or statistic.averaged):
+        findings.add("interval", "Wilson's interval is for a proportion, or the mean of a condition. Drop `interval`.")
     if "rubin" in estimate.variance and not job.has_copies:
         findings.add("variance", "rubin needs several copies. Set `imputations` to 2 or more, or `implicate`.")

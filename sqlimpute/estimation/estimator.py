@@ -11,6 +11,7 @@ from sqlimpute.errors import SpecError
 from sqlimpute.estimation.auto_variance import Choice
 from sqlimpute.estimation.binding import statistic_of
 from sqlimpute.estimation.dependencies import Dependencies
+from sqlimpute.estimation.intervals import with_wilson_limits
 from sqlimpute.estimation.overflow import check_results, naming_errors
 from sqlimpute.estimation.rao_shao import RaoShao
 from sqlimpute.estimation.replication import Redo, Replication
@@ -119,7 +120,8 @@ class _Estimation:
         by_psu = not (run.reweights or (replicates and replicates.method == "supplied"))
         records = run.records.reading(run.columns_needed(estimate, self.statistic))
         needs, fields = self.statistic.needs, self.statistic.fields
-        self.sample = Sample(estimate.name, records, run.design, run.domains(estimate), needs, fields, by_psu=by_psu)
+        domains, level = run.domains(estimate), estimate.level
+        self.sample = Sample(estimate.name, records, run.design, domains, needs, fields, by_psu=by_psu, level=level)
         self.statistic.prepare(self.sample)
         self.choice = Choice(
             self.sample, self.statistic, run.history, run.dependencies, run.inherited, lambda: run.redoing.scheme
@@ -133,6 +135,7 @@ class _Estimation:
         options = {"job": self.job, "domains": domains, "terms": statistic.terms}
         order = [*([self.job.period.name] if self.job.period else []), *(expr.name for expr in domains.by)]
         results: dict[str, Relation] = {}
+        limited: dict[str, Relation] = {}
         others: dict[str, Output] = {}
         for method in methods:
             point = self._point(method)
@@ -144,8 +147,11 @@ class _Estimation:
             if self.job.has_copies:
                 result = over_copies(self.sample, result, by_rubin=method == "rubin", is_additive=statistic.is_additive)
             results[method] = result
+            limited[method] = with_wilson_limits(result, point.sizes, self.sample, statistic, self.estimate.interval)
         check_results(self.sample, list(results.values()), is_query=statistic.gives_variance)
-        table = ws.table("estimates", "estimation/table:estimates", results=results, **options)
+        table = ws.table(
+            "estimates", "estimation/table:estimates", results=limited, student=self.sample.student, **options
+        )
         order += [*([statistic.terms.column] if statistic.terms else []), "variance_method"]
         return {self.estimate.name: Output(table, order), **others}
 
@@ -171,9 +177,11 @@ class _Estimation:
         parts = [self._replicated(method, point, replication) if replication else point.linearised()]
         if run.design.spec.lonely_psu == "center":
             parts += point.lonely()
-        df = (replication or run.holding).scheme.df if run.design.spec.replicates else None
+        scheme = replication.scheme if replication else run.holding.scheme if run.design.spec.replicates else None
+        df, most_df = scheme and scheme.df, None if is_given else scheme and scheme.most_df
+        is_averaged = run.design.spec.lonely_psu == "average" and not (is_given or df)
         options = {"cells": point.cells, "parts": parts, "sizes": point.sizes, "df": df, "is_given": is_given}
-        result = ws.table(method, "estimation/results:result", **options)
+        result = ws.table(method, "estimation/results:result", most_df=most_df, is_averaged=is_averaged, **options)
         if replication:
             problem = (
                 f"Estimate {self.estimate.name}: some replicates give no estimate, and add nothing to the variance, for"

@@ -18,6 +18,7 @@ _DELTAS_AT_ONCE_ON_A_CLUSTER = 200_000_000
 class Proportion(Statistic):
     """Each category's share of the weight. One that a domain or a copy lacks has the share 0 there."""
 
+    is_share = True
     categories: Relation
 
     def __init__(self, value: Expr) -> None:

@@ -44,7 +44,7 @@ class _ShareBelow(Totals):
 
     def finished(self, result: Relation) -> Relation:
         options = {"result": result, "quantiles": self._quantiles, **self._options}
-        return self.ws.table("woodruff", "estimation/quantile:woodruff", **options)
+        return self.ws.table("woodruff", "estimation/quantile:woodruff", student=self.sample.student, **options)
 
     @property
     def estimates(self) -> Relation:

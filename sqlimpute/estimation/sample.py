@@ -7,6 +7,7 @@ from functools import cached_property
 from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation, Workspace
+from sqlimpute.estimation.student import Student, student
 from sqlimpute.records.state import FILLED, Records
 from sqlimpute.replicates.design import SampleDesign
 
@@ -42,10 +43,17 @@ class Sample:
     donors: Relation | None = None
     # Whether the variance needs sums for each PSU, and not only for each stratum.
     by_psu: bool = True
+    # The confidence level of its intervals.
+    level: float = 0.95
 
     @property
     def ws(self) -> Workspace:
         return self.records.ws
+
+    @property
+    def student(self) -> Student | None:
+        """The second argument of the macro with_t."""
+        return student(self.level)
 
     @cached_property
     def rows(self) -> Relation:
@@ -58,7 +66,10 @@ class Sample:
         return self.ws.view("sample", "estimation/sample:rows", sample=self, filled=FILLED, **options)
 
     def sizes(self, counts: Relation | None = None) -> Relation:
-        """One row per domain and copy that has records: n, n_imputed, df and kish. Pass `counts` to save a scan."""
+        """One row per domain and copy that has records: n, n_imputed, df and kish. Pass `counts` to save a scan.
+
+        Also the effective number of `respondents`, and the share of its strata that are `not_lonely`.
+        """
         counts = counts or self.ws.view("counts", "estimation/sample:counts", sample=self)
         return self.ws.view("sizes", "estimation/sample:sizes", counts=counts, strata=self.design.strata)
 

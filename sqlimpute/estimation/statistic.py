@@ -77,6 +77,10 @@ class Statistic(ABC):
     is_spread_dependent = True
     # Whether it states its own variance, in place of the design's.
     gives_variance = False
+    # Whether it always lies between 0 and 1, so that it takes Wilson's interval.
+    is_share = False
+    # The value whose mean it is, which makes it a share if that holds only 0 and 1.
+    averaged: Expr | None = None
     # Set by `prepare`.
     terms: Terms | None = None
 

@@ -72,6 +72,7 @@ class RatioOfTotals(Statistic):
         super().__init__([top, bottom])
         self.top, self.bottom = top, bottom
         self.is_additive = bottom is None
+        self.averaged = top if bottom and bottom.is_constant and bottom.text == "1" else None
         targets = {field.id for field in self.fields if field.is_target}
         self.is_spread_dependent = any(
             any(field.is_target for field in expr.fields) and not expr.field and not is_affine(expr, targets)

@@ -14,6 +14,10 @@ class Bootstrap(PsuScheme):
         self.count = count
 
     @property
+    def most_df(self) -> int:
+        return self.count - 1
+
+    @property
     def allows_random_steps(self) -> bool:
         return True
 

@@ -85,6 +85,6 @@ class SampleDesign:
             problem = f"The fpc '{self.fpc.name}' must be one number in each stratum, and no less than its PSUs"
             checks.append(check("bad_fpc", problem, "Give the number of PSUs in the stratum's population."))
         if self.spec.lonely_psu == "error":
-            remedy = "Merge it with a similar stratum, or set design.lonely_psu to certainty or center."
+            remedy = "Merge it with a similar stratum, or set design.lonely_psu to certainty, center or average."
             checks.append(check("lonely", "A stratum has a single PSU, so it gives no variance", remedy))
         return checks

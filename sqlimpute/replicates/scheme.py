@@ -27,6 +27,11 @@ class Scheme(ABC):
         return None
 
     @property
+    def most_df(self) -> int | None:
+        """The degrees of freedom that the number of replicates allows, where the design may have more."""
+        return None
+
+    @property
     def allows_random_steps(self) -> bool:
         """Whether a random or unsmooth step may be run again in each replicate."""
         return False

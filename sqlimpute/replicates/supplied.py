@@ -12,6 +12,7 @@ from sqlimpute.errors import SpecError
 from sqlimpute.records.state import Records
 from sqlimpute.replicates.design import SampleDesign
 from sqlimpute.replicates.scheme import Scheme
+from sqlimpute.replicates.sharing import shared
 from sqlimpute.spec.design import Replicates
 
 # Both surveys use successive differences, whose scale is 4 over the number of replicates. See docs/replicates.md.
@@ -41,6 +42,11 @@ def _names(job: Job, spec: Replicates) -> list[str]:
         )
     if len({job.scope.find(name) or name for name in names}) < max(len(names), 2):
         raise SpecError("a variance needs two or more replicate weights, each named once.")
+    if isinstance(spec.scale, list) and len(spec.scale) != len(names):
+        raise SpecError(
+            f"there are {len(names)} replicate weights, but {len(spec.scale)} scales. "
+            "Give one scale for all, or one for each in the order of their columns."
+        )
     return names
 
 
@@ -81,8 +87,12 @@ class Supplied(Scheme):
         return len(self.names) - 1
 
     @cached_property
+    @shared
     def replicates(self) -> Relation:
         self._check()
+        if isinstance(self.scale, list):
+            types = {"replicate": "bigint", "coefficient": "double"}
+            return self.ws.values("replicates", types, enumerate(self.scale, 1))
         return self.ws.view("replicates", "replicates/scheme:numbered", count=len(self.names), coefficient=self.scale)
 
     def deltas(self, rows: Relation, keys: Sequence[str], measures: Sequence[str]) -> Relation:

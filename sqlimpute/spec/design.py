@@ -18,7 +18,7 @@ class Replicates(Model):
     count: Annotated[int, pydantic.Field(ge=2, le=100_000)] = 200
     columns: Listed[Number] = pydantic.Field(default=[])
     pattern: Text | None = None
-    scale: Annotated[float, pydantic.Field(gt=0)] | None = None
+    scale: Annotated[float, pydantic.Field(gt=0)] | list[Annotated[float, pydantic.Field(ge=0)]] | None = None
     preset: Literal["acs", "cps"] | None = None
     export: bool = False
 
@@ -62,5 +62,5 @@ class Design(Model):
     strata: Listed[Expression] = pydantic.Field(default=[])
     psu: Listed[Expression] = pydantic.Field(default=[])
     fpc: Number | None = None
-    lonely_psu: Literal["error", "certainty", "center"] = "error"
+    lonely_psu: Literal["error", "certainty", "center", "average"] = "error"
     replicates: Replicates | None = None

@@ -6,7 +6,9 @@ import pydantic
 
 from sqlimpute.spec.base import Condition, Expression, Listed, Model, Number, Text
 
-Variance = Literal["auto", "naive", "respondents", "adjusted", "reimpute", "donor_weighted", "rubin"]
+Variance = Literal[
+    "auto", "naive", "respondents", "adjusted", "matched", "reimpute", "paired", "donor_weighted", "rubin"
+]
 STATISTICS = ("mean", "total", "ratio", "proportion", "quantile", "linear", "logistic", "query")
 
 Share = Annotated[float, pydantic.Field(ge=0, le=1)]
@@ -35,6 +37,8 @@ class Estimate(Model):
     by: Listed[Expression] = pydantic.Field(default=[])
     where: Condition | None = None
     variance: Annotated[Listed[Variance], pydantic.Field(min_length=1)] = pydantic.Field(default=["auto"])
+    level: Annotated[float, pydantic.Field(ge=0.5, le=0.9999)] = 0.95
+    interval: Literal["wilson", "wald"] | None = None
 
     @property
     def formula(self) -> Formula | None:
