@@ -1,4 +1,8 @@
 {# Each query gives a row only if a `require` limit is passed. #}
+{% macro min_rows(source, limit) %}
+select cast(count(*) as varchar) as offender from {{ source }} having count(*) < {{ limit }}
+{% endmacro %}
+
 {% macro max_unfilled(audit, limit) %}
 select cast(count(*) as varchar) || ', such as ' || min(variable || ' (' || reason || ')') as offender
 from {{ audit }}

@@ -19,7 +19,7 @@ from sqlimpute.fitting.sums import Array
 from sqlimpute.fitting.terms import terms_of
 from sqlimpute.records.staging import stage
 from sqlimpute.records.state import Records
-from sqlimpute.spec.loading import SpecLike
+from sqlimpute.spec.loading import SpecLike, with_params
 
 _MAX_POINTS = 1000
 
@@ -55,6 +55,7 @@ def likelihood_ratio_test(
     covariance: Structure = "unstructured",
     where: str | None = None,
     tables: Mapping[str, Any] | None = None,
+    params: Mapping[str, Any] | None = None,
 ) -> LikelihoodRatio:
     """Tests whether the predictors in `test` add to `predictors` in explaining the outcomes, which may have gaps.
 
@@ -62,7 +63,7 @@ def likelihood_ratio_test(
     """
     from scipy.stats import chi2
 
-    with open_session(spec, con, tables) as session:
+    with open_session(with_params(spec, params), con, tables) as session:
         ws, scope = session.ws, session.job.scope
         kept, tested = ([scope.expr(text) for text in _listed(texts)] for texts in (predictors, test))
         rows, columns = _reported(session, "likelihood_ratio_test", outcomes, covariance, where)
@@ -90,6 +91,7 @@ def change_point(
     covariance: Structure = "unstructured",
     where: str | None = None,
     tables: Mapping[str, Any] | None = None,
+    params: Mapping[str, Any] | None = None,
 ) -> ChangePoint:
     """Finds the value of `order` after which the means of the outcomes, which may have gaps, most likely change.
 
@@ -97,7 +99,7 @@ def change_point(
     """
     from scipy.stats import chi2
 
-    with open_session(spec, con, tables) as session:
+    with open_session(with_params(spec, params), con, tables) as session:
         ws, time = session.ws, session.job.scope.expr(order)
         rows, columns = _reported(session, "change_point", outcomes, covariance, where)
         points = ws.table("points", "fitting/patterns:points", rows=rows, order=time, most=_MAX_POINTS + 1)

@@ -12,9 +12,11 @@ from typing import Any
 
 from sqlglot import exp
 
-from sqlimpute.compiler.parsing import parse_query, parse_table
+from sqlimpute.binding.params import Params
+from sqlimpute.binding.queries import NativeQuery, SourceQuery
+from sqlimpute.compiler.parsing import parse_table
 from sqlimpute.compiler.syntax import TEMPLATE_DIALECT
-from sqlimpute.compiler.templates import identifier, render
+from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.types import Column
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.engines.base import Engine
@@ -56,6 +58,12 @@ class Input:
     table: str | None = None
     path: Path | None = None
     file: OpenedFile | None = None
+    # The user's own query, if it is one.
+    origin: SourceQuery | None = None
+
+    def view(self, ws: Workspace, query: str) -> Relation:
+        """A stage of its query, or of another form of that."""
+        return ws.verbatim("source", query) if isinstance(self.origin, NativeQuery) else ws.view_of("source", query)
 
     def numbered(self) -> "Input":
         """With a first column that counts the rows from 1."""
@@ -72,6 +80,7 @@ class Inputs:
         self.engine = engine
         self.tables = dict(tables or {})
         self.folder = folder
+        self.params = Params()
         self.opened: list[Input] = []
         self._registered: list[str] = []
         self._relations: dict[str, Relation] = {}
@@ -93,7 +102,8 @@ class Inputs:
     def open(self, source: Source | str, variables: Mapping[str, Variable] | None = None) -> Input:
         """Describes a table, a file, a frame or a query. `variables` tell a file's reader about its columns."""
         source = Source(name=source) if isinstance(source, str) else source
-        found = self._query(source.query) if source.query else self._named(source, variables or {})
+        is_native = source.dialect == "native"
+        found = self._query(source.query, is_native) if source.query else self._named(source, variables or {})
         self.opened.append(found)
         return found
 
@@ -126,7 +136,7 @@ class Inputs:
 
     def _relation(self, ws: Workspace, found: Input) -> Relation:
         if not isinstance(ws, LiveWorkspace):
-            return ws.view_of("source", self._in_script(ws, found))
+            return found.view(ws, self._in_script(ws, found))
         try:
             if found.is_local and self.local is not self.engine:
                 loaded = ws.reserve("source")
@@ -134,7 +144,7 @@ class Inputs:
                 self.engine.load(loaded, self.local.batches(query))
                 return loaded
             # A view of a wide table would have every statement bind all its columns once more.
-            relation = found.table or ws.view_of("source", found.query)
+            relation = found.table or found.view(ws, found.query)
             return relation if found.is_stable else ws.stored(relation)
         except EngineError as error:
             if found.is_local and error.kind in ("conversion", "invalid_input"):
@@ -145,6 +155,8 @@ class Inputs:
     def _in_script(self, ws: Workspace, found: Input) -> str:
         if found.name in self.tables and found.columns[0].name != ROW_NUMBER:
             return render("compiler/basics:everything", relation=parse_table(found.name).sql(TEMPLATE_DIALECT))
+        if found.origin and found.columns[0].name != ROW_NUMBER:
+            return found.origin.sql(self.params)
         if found.is_frame or (found.is_local and not ws.dialect.embedded):
             raise SpecError(f"A script reads {found.name} from the database. Name a table there, and its `key`.")
         return found.query
@@ -194,23 +206,22 @@ class Inputs:
             hint = f" {suggest(name, self.tables)}" if self.tables else ""
             raise SpecError(f"'{name}' is not a table, a file or a name in `tables`.{hint} ({error})") from error
 
-    def _query(self, text: str) -> Input:
-        tree = parse_query(text)
-        own_names = {cte.alias for cte in tree.find_all(exp.CTE)}
-        tables = [t for t in tree.find_all(exp.Table) if isinstance(t.this, exp.Identifier) and t.name not in own_names]
-        bound = [table for table in tables if table.name in self.tables and not table.db]
-        for table in bound:
-            inner = parse_query(self.open(table.name).query)
-            table.replace(inner.subquery(table.alias or identifier(table.name)))
-        query = tree.sql(TEMPLATE_DIALECT, comments=False)
+    def _query(self, text: str, is_native: bool) -> Input:
+        origin = NativeQuery(text, self.engine.dialect) if is_native else SourceQuery(text)
+        bound = [table for table in origin.tables if table.name in self.tables and not table.db]
+        if bound and is_native:
+            raise SpecError(f"a native query cannot read tables['{bound[0].name}']. Drop `dialect`.")
+        query = origin.sql(self.params, lambda table: f"({self.open(table.name).query})" if table in bound else None)
         try:
-            columns = self._describe(self.local if bound else self.engine, query)
+            if is_native:
+                columns = self.engine.describe(render("compiler/basics:everything", relation=f"({query}) as native"))
+            else:
+                columns = self._describe(self.local if bound else self.engine, query)
         except EngineError as error:
             raise SpecError(f"the query cannot be run. {error}") from error
-        read = tuple(table for table in tables if table not in bound)
-        return Input(
-            "the query", query, columns, is_local=bool(bound), is_frame=bool(bound), is_stable=False, tables=read
-        )
+        read = tuple(table for table in origin.tables if table not in bound)
+        is_local = bool(bound)
+        return Input("the query", query, columns, is_local, is_local, is_stable=False, tables=read, origin=origin)
 
     def _describe(self, engine: Engine, query: str) -> list[Column]:
         columns = engine.describe(DIALECTS[engine.dialect].translate(query))

@@ -8,6 +8,7 @@ from sqlglot import exp
 
 from sqlimpute.binding.fields import Expr, Field, Lag
 from sqlimpute.binding.guards import guarded, without_repeats
+from sqlimpute.binding.params import Params
 from sqlimpute.compiler.dialect import Dialect
 from sqlimpute.compiler.parsing import parse_expression
 from sqlimpute.compiler.syntax import TEMPLATE_DIALECT
@@ -24,6 +25,7 @@ class Scope:
     def __init__(self, columns: Sequence[Column], dialect: Dialect, describe: Describe, *, is_panel: bool) -> None:
         self.fields = [Field(column, position) for position, column in enumerate(columns, 1)]
         self.dialect = dialect
+        self.params = Params()
         self.lags: dict[str, Lag] = {}
         self._describe = describe
         self.is_panel = is_panel
@@ -115,7 +117,7 @@ class Scope:
 
     def _parse(self, text: str) -> exp.Expr:
         try:
-            return parse_expression(text)
+            return self.params.filled(parse_expression(text))
         except SpecError as error:
             hint = suggest(text, self._exact)
             raise SpecError(f"{error} {hint}" if hint.startswith("Did") else str(error)) from None

@@ -54,6 +54,12 @@ class Workspace(ABC):
         self._views[relation] = query
         return relation
 
+    def verbatim(self, name: str, query: str) -> Relation:
+        """A view of a query that is in the engine's own dialect already."""
+        inner = self.view_of(name, "")
+        self._translated[inner] = query
+        return self.view(name, "compiler/basics:everything", relation=inner)
+
     def table(self, name: str, template: str, /, **parameters: Any) -> Relation:
         """A stage that is computed once, now."""
         return self._store(self.view(name, template, **parameters))

@@ -21,7 +21,7 @@ from sqlimpute.pipeline.runner import run_steps
 from sqlimpute.records.staging import stage
 from sqlimpute.records.state import Change, Records
 from sqlimpute.spec.estimate import Estimate
-from sqlimpute.spec.loading import Document, SpecLike
+from sqlimpute.spec.loading import Document, SpecLike, with_params
 from sqlimpute.spec.models import Spec
 
 log = logging.getLogger("sqlimpute")
@@ -32,6 +32,7 @@ def evaluate(
     con: object = None,
     *,
     tables: Mapping[str, Any] | None = None,
+    params: Mapping[str, Any] | None = None,
     hide: str | Iterable[str] | None = None,
     rates: float | Iterable[float] = (0.1, 0.3),
     by: str | Iterable[str] | None = None,
@@ -47,6 +48,7 @@ def evaluate(
         specs: one spec, a list of them, or a mapping from a label to each. They share a source and a key.
         con: as in `run`.
         tables: as in `run`.
+        params: as in `run`.
         hide: the variables to hide. The default is every target that the specs share.
         rates: the shares of reported values to hide.
         by: classes, in each of which that share is hidden.
@@ -63,7 +65,7 @@ def evaluate(
     check_count("repeats", repeats, 2)
     if subsamples * repeats > MAX_COPIES:
         raise SpecError(f"subsamples times repeats may be at most {MAX_COPIES:,}. Lower one of them.")
-    documents = _labelled(specs)
+    documents = {label: with_params(document, params) for label, document in _labelled(specs).items()}
     if not documents:
         raise SpecError("Give at least one spec to evaluate.")
     with open_session(next(iter(documents.values())), con, tables) as session:

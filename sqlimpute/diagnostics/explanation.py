@@ -14,7 +14,7 @@ from sqlimpute.outputs.tables import Output
 from sqlimpute.pipeline.runner import run_steps, steps_of
 from sqlimpute.records.staging import stage
 from sqlimpute.records.state import Records
-from sqlimpute.spec.loading import SpecLike
+from sqlimpute.spec.loading import SpecLike, with_params
 
 _COLUMNS = {"position": "integer", **dict.fromkeys(("variable", "value", "step", "event", "explanation"), "varchar")}
 
@@ -25,6 +25,7 @@ def explain(
     con: object = None,
     *,
     tables: Mapping[str, Any] | None = None,
+    params: Mapping[str, Any] | None = None,
     imputation: int = 1,
 ) -> Result:
     """Runs the steps, and tells what each did to one record. The table is `explanation`.
@@ -34,10 +35,11 @@ def explain(
         key: the record's key. A list gives the key's columns in order and then the period; a mapping names them.
         con: as in `run`.
         tables: as in `run`.
+        params: as in `run`.
         imputation: which copy to explain, from 1.
     """
     check_count("imputation", imputation, 1)
-    with open_session(unpublished(spec), con, tables) as session:
+    with open_session(unpublished(with_params(spec, params)), con, tables) as session:
         ws, job = session.ws, session.job
         wanted = _identity(job, key)
         inputs = {name: shown_inputs(job, step) for name, step in steps_of(job).items()}

@@ -20,7 +20,7 @@ from sqlimpute.records.staging import stage
 from sqlimpute.records.state import FILLED, Change, Records
 from sqlimpute.spec.base import references
 from sqlimpute.spec.estimate import Estimate
-from sqlimpute.spec.loading import SpecLike
+from sqlimpute.spec.loading import SpecLike, with_params
 
 log = logging.getLogger("sqlimpute")
 
@@ -38,6 +38,7 @@ def ppc(
     con: object = None,
     *,
     tables: Mapping[str, Any] | None = None,
+    params: Mapping[str, Any] | None = None,
     variables: str | Iterable[str] | None = None,
     copies: int = 10,
     folds: int = 5,
@@ -48,6 +49,7 @@ def ppc(
         spec: as in `run`.
         con: as in `run`.
         tables: as in `run`.
+        params: as in `run`.
         variables: the targets to check, each in turn. The default is all of them.
         copies: how many completed and replicated data sets are compared.
         folds: a replicate is imputed in this many parts, each from the reported values of the others.
@@ -57,7 +59,7 @@ def ppc(
     if copies * (folds + 1) > MAX_COPIES:
         raise SpecError(f"copies times (folds + 1) may be at most {MAX_COPIES:,}. Lower one of them.")
     # With several imputations, the steps draw their parameters from the posterior.
-    document = unpublished(spec)
+    document = unpublished(with_params(spec, params))
     document = document if document.spec.implicate else unpublished(document, imputations=copies)
     with open_session(document, con, tables) as session:
         ws, job = session.ws, session.job

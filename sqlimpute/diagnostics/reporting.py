@@ -19,7 +19,7 @@ from sqlimpute.outputs.result import Result
 from sqlimpute.outputs.tables import Output
 from sqlimpute.pipeline.runner import steps_of
 from sqlimpute.records.state import Records
-from sqlimpute.spec.loading import SpecLike
+from sqlimpute.spec.loading import SpecLike, with_params
 from sqlimpute.version import __version__
 
 # The run's tables that hold no record.
@@ -35,16 +35,23 @@ class _Section:
     charts: Sequence[Chart]
 
 
-def report(spec: SpecLike, con: object = None, *, tables: Mapping[str, Any] | None = None) -> Written:
+def report(
+    spec: SpecLike,
+    con: object = None,
+    *,
+    tables: Mapping[str, Any] | None = None,
+    params: Mapping[str, Any] | None = None,
+) -> Written:
     """Runs the spec, and gives the page as `.text`, which `.save(path)` writes, with the tables that it shows.
 
     Args:
         spec: as in `run`.
         con: as in `run`.
         tables: as in `run`.
+        params: as in `run`.
     """
     library = _plotly()
-    document = unpublished(spec)
+    document = unpublished(with_params(spec, params))
     estimates = [
         estimate.model_copy(update={"variance": list(dict.fromkeys(["naive", *estimate.variance]))})
         for estimate in document.spec.estimates

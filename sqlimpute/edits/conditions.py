@@ -48,6 +48,8 @@ def edit_condition(scope: Scope, edit: Edit, later: int = 0) -> Expr:
             return is_number(node.this) and is_number(node.expression)
         if isinstance(node, exp.Paren | exp.Neg | exp.Abs | exp.Coalesce | exp.Nullif):
             return is_number(node.this)
+        if isinstance(node, exp.Cast) and node.this.is_string:  # a parameter whose value is deferred
+            return node.to.is_type(*exp.DataType.NUMERIC_TYPES)
         return node.is_number or isinstance(node, exp.Sqrt | exp.Ln | exp.Exp | exp.Pow | exp.Round)
 
     def loosen(node: exp.Expr) -> exp.Expr:

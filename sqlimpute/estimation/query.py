@@ -31,7 +31,7 @@ class Query(Statistic):
 
     def __init__(self, text: str, job: Job) -> None:
         super().__init__([])
-        tree = _checked(parse_query(text))
+        tree = job.scope.params.filled(_checked(parse_query(text)))
         self.sql = tree.sql(TEMPLATE_DIALECT, comments=False)
         named = {identifier.name for identifier in tree.find_all(exp.Identifier)}
         takes_all = any(select.is_star for select in tree.find_all(exp.Select))

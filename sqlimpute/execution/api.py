@@ -8,12 +8,18 @@ from sqlimpute.execution.execute import Announce, execute
 from sqlimpute.execution.publish import run_table
 from sqlimpute.execution.session import Session, open_session
 from sqlimpute.outputs.result import Result
-from sqlimpute.spec.loading import SpecLike
+from sqlimpute.spec.loading import SpecLike, with_params
 
 log = logging.getLogger("sqlimpute")
 
 
-def run(spec: SpecLike, con: object = None, *, tables: Mapping[str, Any] | None = None) -> Result:
+def run(
+    spec: SpecLike,
+    con: object = None,
+    *,
+    tables: Mapping[str, Any] | None = None,
+    params: Mapping[str, Any] | None = None,
+) -> Result:
     """Edits, imputes, weights and estimates, inside the database.
 
     Args:
@@ -21,8 +27,9 @@ def run(spec: SpecLike, con: object = None, *, tables: Mapping[str, Any] | None 
         con: a DuckDB or psycopg connection, a SparkSession, a SQLAlchemy engine for PostgreSQL, or a URL.
             The default is SQLIMPUTE_DB if that is set, and else an embedded DuckDB.
         tables: binds names in the spec to DataFrames, Arrow tables or paths.
+        params: values for the spec's `params`, in the place of their defaults.
     """
-    with open_session(spec, con, tables) as session:
+    with open_session(with_params(spec, params), con, tables) as session:
         return run_in(session)
 
 

@@ -4,6 +4,7 @@ import sqlimpute.steps  # noqa: F401
 from sqlimpute.binding.fields import Field
 from sqlimpute.binding.inputs import ROW_NUMBER, Input, Inputs
 from sqlimpute.binding.job import Job
+from sqlimpute.binding.params import Params
 from sqlimpute.binding.scope import Scope
 from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.dialect import Dialect
@@ -12,20 +13,23 @@ from sqlimpute.errors import DataError, SourceError, SpecError
 from sqlimpute.estimation.checks import check_estimates
 from sqlimpute.execution.name_checks import check_names
 from sqlimpute.files.empty import meant_as_text
+from sqlimpute.outputs.limits import check_limits
 from sqlimpute.pipeline.method import Method
 from sqlimpute.replicates.supplied import bind_replicates
 from sqlimpute.spec.base import ConditionText, NameText, NumberText, references
 from sqlimpute.spec.loading import Document
 
 
-def bind(document: Document, inputs: Inputs, dialect: Dialect) -> Job:
+def bind(document: Document, inputs: Inputs, dialect: Dialect, *, defers_params: bool = False) -> Job:
     spec, findings = document.spec, Findings()
+    inputs.params = Params(spec.params)
     source = None
     with findings.at("source"):
         source = _source(document, inputs)
     if source is None:
         raise SourceError(str(document.refusal(findings.problems)))
     scope = Scope(source.columns, dialect, inputs.describe_apart, is_panel=spec.period is not None)
+    scope.params = Params(spec.params, defers_params)
     job = Job(spec, scope, inputs, source)
     steps = {position: step for position, step in enumerate(spec.steps) if isinstance(step, Method)}
 
@@ -47,6 +51,7 @@ def bind(document: Document, inputs: Inputs, dialect: Dialect) -> Job:
         bind_replicates(job, findings)
         check_estimates(job, findings)
     check_names(job, findings)
+    check_limits(job, findings)
     if document.problems or findings.problems:
         raise document.refusal(findings.problems)
     job.warnings += _notes_on_files(job)

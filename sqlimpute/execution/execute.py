@@ -14,7 +14,7 @@ from sqlimpute.outputs.audit import audit_table
 from sqlimpute.outputs.checks import unfinished_targets, warn_of_gaps, warn_of_skip_pattern_violations
 from sqlimpute.outputs.data import data_table
 from sqlimpute.outputs.failures import edit_tables
-from sqlimpute.outputs.limits import require_limits
+from sqlimpute.outputs.limits import require_limits, require_rows
 from sqlimpute.outputs.replicate_weights import replicate_tables
 from sqlimpute.outputs.response_rates import response_rates_table
 from sqlimpute.outputs.summary import summary_table
@@ -45,6 +45,7 @@ def execute(ws: Workspace, job: Job, announce: Announce = log.info) -> Execution
         ws.warn(warning)
     announce("Checking the records")
     records = Records.start(ws, job, stage(ws, job))
+    require_rows(records)
     with _naming_overflow(job):
         history = run_steps(records, announce)
     records = history[-1].after if history else records

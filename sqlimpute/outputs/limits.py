@@ -2,9 +2,28 @@
 
 from collections.abc import Mapping
 
+from sqlimpute.binding.job import Job
+from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.workspace import Check
 from sqlimpute.outputs.tables import Output
 from sqlimpute.records.state import FILLED, Records
+
+
+def check_limits(job: Job, findings: Findings) -> None:
+    shares = job.spec.require.max_imputed_share
+    for name in shares if isinstance(shares, dict) else ():
+        with Findings().at():  # unknown names are reported with all other references
+            if not job.scope.field(name).is_target:
+                problem = f"no step fills '{name}', so this limit would never apply. Drop it."
+                findings.under("require", "max_imputed_share").add(name, problem)
+
+
+def require_rows(records: Records) -> None:
+    """Comes before the steps, whose own complaints about a short delivery would mislead."""
+    if least := records.job.spec.require.min_rows:
+        rows = records.ws.view("min_rows", "outputs/limits:min_rows", source=records.staged.source, limit=least)
+        problem = f"require.min_rows is {least}, but the source has fewer"
+        records.ws.require(Check(rows, problem, "Check that the delivery is complete, or lower the limit."))
 
 
 def require_limits(records: Records, outputs: Mapping[str, Output]) -> None:
@@ -23,7 +42,14 @@ def require_limits(records: Records, outputs: Mapping[str, Output]) -> None:
     if "failures" in outputs:
         remedy = "Run without `require` and read the failures table"
         check("max_failures", "more edits fail", remedy, failures=outputs["failures"].relation)
-    if targets:
-        remedy = "Check that the source is complete"
-        check("max_imputed_share", "it is passed", remedy, records=records, fields=targets, filled=FILLED)
+    shares = limits.max_imputed_share
+    if isinstance(shares, dict):
+        groups = [(f"max_imputed_share.{name}", [records.job.scope.field(name)], most) for name, most in shares.items()]
+    else:
+        groups = [("max_imputed_share", targets, shares)] if targets and shares is not None else []
+    for option, fields, most in groups:
+        options = {"records": records, "fields": fields, "filled": FILLED, "limit": most}
+        offenders = ws.view("max_imputed_share", "outputs/limits:max_imputed_share", **options)
+        remedy = "Check that the source is complete, or raise the limit."
+        checks.append(Check(offenders, f"require.{option} is {most}, but it is passed", remedy))
     ws.require(*checks)

@@ -3,7 +3,7 @@
 import copy
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import pydantic
 from sqlimpute.errors import SpecError
 from sqlimpute.spec.estimate import Estimate
 from sqlimpute.spec.models import Spec
+from sqlimpute.spec.params import overridden
 from sqlimpute.spec.problems import Location, Problem, problems_in, refuse
 from sqlimpute.spec.step import Step
 from sqlimpute.spec.yaml_file import read_yaml
@@ -58,6 +59,15 @@ def load(spec: SpecLike, **overrides: Any) -> Document:
         return Document(Spec.model_validate(_valid_parts(content, problems)), folder, subject, lines, problems)
     except (pydantic.ValidationError, LookupError, TypeError):
         raise _refusal(problems, subject, lines) from None
+
+
+def with_params(spec: SpecLike, params: Mapping[str, Any] | None) -> Document:
+    """The spec, with these values in the place of its parameters' defaults."""
+    document = load(spec)
+    if params is None:
+        return document
+    values = overridden(document.spec.params, params)
+    return replace(document, spec=document.spec.model_copy(update={"params": values}))
 
 
 def _valid_parts(content: dict[str, Any], problems: list[Problem]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from pydantic import Field
 from sqlimpute.spec.base import Code, Condition, Listed, Model, Name, Text, Value
 from sqlimpute.spec.design import Design
 from sqlimpute.spec.estimate import Estimate
+from sqlimpute.spec.params import Param, ParamName
 from sqlimpute.spec.response_rates import ResponseRates
 from sqlimpute.spec.source import Source
 from sqlimpute.spec.step import AnyStep
@@ -76,12 +77,21 @@ class Edit(Model):
         return {"then": value} if isinstance(value, str) else value
 
 
+Share = Annotated[float, Field(ge=0, le=1)]
+# The value's shape picks the choice, so that a mistake is reported once.
+Shares = Annotated[
+    Annotated[Share, pydantic.Tag("[all]")] | Annotated[dict[Name, Share], pydantic.Tag("[each]")],
+    pydantic.Discriminator(lambda value: "[each]" if isinstance(value, dict) else "[all]"),
+]
+
+
 class Require(Model):
     """Limits that fail the run before anything is published."""
 
+    min_rows: Annotated[int, Field(ge=0)] | None = None
     max_unfilled: Annotated[int, Field(ge=0)] | None = None
     max_failures: Annotated[int, Field(ge=0)] | None = None
-    max_imputed_share: Annotated[float, Field(ge=0, le=1)] | None = None
+    max_imputed_share: Shares | None = None
 
 
 class Spec(Model):
@@ -94,6 +104,7 @@ class Spec(Model):
     imputations: Annotated[int, Field(ge=1, le=1000)] = 1
     implicate: Name | None = None
     output: Text | None = None
+    params: dict[ParamName, Param] = Field(default={})
     design: Design = Field(default_factory=Design)
     variables: dict[Name, Variable] = Field(default={})
     edits: dict[Text, Edit] = Field(default={})
@@ -101,6 +112,13 @@ class Spec(Model):
     estimates: Listed[Estimate] = Field(default=[])
     response_rates: ResponseRates | None = None
     require: Require = Field(default_factory=Require)
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _without_extensions(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        return {key: item for key, item in value.items() if not str(key).startswith("x-")}
 
     def step_name(self, position: int) -> str:
         step = self.steps[position]

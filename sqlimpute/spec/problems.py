@@ -21,9 +21,13 @@ class Problem:
 
 def problems_in(error: pydantic.ValidationError) -> list[Problem]:
     return [
-        Problem(tuple(detail["loc"]), _explain(detail), bool(detail.get("ctx", {}).get("unknown")))
+        Problem(_untagged(detail["loc"]), _explain(detail), bool(detail.get("ctx", {}).get("unknown")))
         for detail in error.errors()
     ]
+
+
+def _untagged(location: Location) -> Location:
+    return tuple(part for part in location if part not in ("[all]", "[each]"))
 
 
 def _explain(detail: Any) -> str:

@@ -26,6 +26,7 @@ def json_schema() -> dict[str, Any]:
     models = schema["$defs"]
     for name in _SHORT:
         models[name] = {"anyOf": [{"type": "string"}, models[name]]}
+    models["Spec"]["patternProperties"] = {"^x-": {}}
     models["Step"] = {
         "type": "object",
         "required": ["method"],

@@ -14,6 +14,7 @@ class Source(Model):
 
     name: Text | None = None
     query: Text | None = None
+    dialect: Literal["native"] | None = None
     encoding: str | None = None
     separator: Annotated[str, pydantic.Field(min_length=1, max_length=1)] | None = None
     decimal: Literal[".", ","] | None = None
@@ -39,4 +40,6 @@ class Source(Model):
     def _is_one_thing(self) -> Self:
         if (self.name is None) == (self.query is None):
             raise ValueError("give the name of a table or a file, or {query: ...}.")
+        if self.dialect and not self.query:
+            raise ValueError("only a query has a `dialect`. Drop it.")
         return self

@@ -14,6 +14,7 @@ def command(
     spec: options.SpecPath,
     db: options.Database = None,
     source: options.SourceName = None,
+    params: options.Params = None,
     output: options.OutputPrefix = None,
 ) -> None:
     """Check a spec against its source's columns, and its edits against each other, without running it."""
@@ -21,7 +22,7 @@ def command(
     from sqlimpute.edits.review import review_edits
     from sqlimpute.execution.session import open_session
 
-    document = options.load_spec(spec, source=source, output=output)
+    document = options.load_spec(spec, source=source, output=output, params=params)
     with ExitStack() as stack:
         try:
             session = stack.enter_context(open_session(document, db))
@@ -43,7 +44,7 @@ def _review_without_source(spec: "Spec", source_error: SpecError) -> list[str]:
     try:
         if (query := stand_in_query(spec)) is None:
             return []
-        stand_in = {"source": {"query": query}, "key": "sqlimpute_key", "edits": spec.edits}
+        stand_in = {"source": {"query": query}, "key": "sqlimpute_key", "edits": spec.edits, "params": spec.params}
         with open_session(stand_in, ":memory:") as session:
             return review_edits(session.job)
     except SpecError as error:

@@ -15,10 +15,11 @@ def command(
     table: Annotated[str, Option(help="The table that the dbt model builds.")] = "data",
     seed: options.Seed = None,
     source: options.SourceName = None,
+    params: options.Params = None,
     output: options.OutputPrefix = None,
 ) -> None:
     """Print a spec as plain SQL that needs no Python."""
     from sqlimpute.execution.scripts import compile
 
-    document = options.load_spec(spec, source=source, seed=seed, output=output)
+    document = options.load_spec(spec, source=source, seed=seed, output=output, params=params)
     print(compile(document, db, dialect=dialect, dbt=dbt and table), end="")

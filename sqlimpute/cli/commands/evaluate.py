@@ -22,6 +22,7 @@ def command(
     repeats: Annotated[int, Option(help="How often each subsample is imputed.")] = 2,
     seed: Annotated[int, Option(help="Decides what is hidden.")] = 0,
     source: options.SourceName = None,
+    params: options.Params = None,
     out: output.Folder = None,
     overwrite: output.Overwrite = False,
     as_json: output.AsJson = False,
@@ -33,7 +34,7 @@ def command(
         shares = [float(rate) for rate in output.split(rates)] or [0.1, 0.3]
     except ValueError:
         raise SpecError("--rates: give shares between 0 and 1, such as 0.1,0.3.") from None
-    documents = [options.load_spec(path, source=source) for path in specs]
+    documents = [options.load_spec(path, source=source, params=params) for path in specs]
     output.prepare(out, ["cells", "estimates"], overwrite=overwrite)
     with evaluate(
         documents,

@@ -17,13 +17,16 @@ def command(
     imputation: Annotated[int, Option(help="Which copy to explain.")] = 1,
     seed: options.Seed = None,
     source: options.SourceName = None,
+    params: options.Params = None,
     as_json: output.AsJson = False,
 ) -> None:
     """Say why each cell of one record has its value."""
     from sqlimpute.cli.display import print_warnings, printable
     from sqlimpute.diagnostics.explanation import explain
 
-    with explain(options.load_spec(spec, source=source, seed=seed), key, db, imputation=imputation) as result:
+    with explain(
+        options.load_spec(spec, source=source, seed=seed, params=params), key, db, imputation=imputation
+    ) as result:
         if as_json:
             output.show(result, as_json=True)
             return

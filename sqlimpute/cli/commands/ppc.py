@@ -16,6 +16,7 @@ def command(
     folds: Annotated[int, Option(help="The parts in which a replicate is imputed.")] = 5,
     seed: options.Seed = None,
     source: options.SourceName = None,
+    params: options.Params = None,
     out: output.Folder = None,
     overwrite: output.Overwrite = False,
     as_json: output.AsJson = False,
@@ -23,7 +24,7 @@ def command(
     """Check the imputation model against the data: posterior predictive checks."""
     from sqlimpute.diagnostics.predictive import ppc
 
-    document = options.load_spec(spec, source=source, seed=seed)
+    document = options.load_spec(spec, source=source, seed=seed, params=params)
     output.prepare(out, ["checks"], overwrite=overwrite)
     with ppc(document, db, variables=output.split(variables), copies=copies, folds=folds) as result:
         output.show(result, as_json=as_json, folder=out)

@@ -16,13 +16,14 @@ def command(
     overwrite: output.Overwrite = False,
     seed: options.Seed = None,
     source: options.SourceName = None,
+    params: options.Params = None,
 ) -> None:
     """Run a spec, and write one HTML page of charts about it."""
     from sqlimpute.cli.display import print_warnings
     from sqlimpute.diagnostics.common import check_new
     from sqlimpute.diagnostics.reporting import report
 
-    document = options.load_spec(spec, source=source, seed=seed)
+    document = options.load_spec(spec, source=source, seed=seed, params=params)
     check_new(out, overwrite=overwrite)
     with report(document, db) as page:
         page.save(out, overwrite=overwrite)

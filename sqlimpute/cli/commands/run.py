@@ -35,6 +35,7 @@ def command(
     quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
     seed: options.Seed = None,
     source: options.SourceName = None,
+    params: options.Params = None,
     output: options.OutputPrefix = None,
     memory_limit: options.MemoryLimit = None,
     threads: options.Threads = None,
@@ -48,7 +49,7 @@ def command(
     from sqlimpute.execution.session import open_session
 
     started = time.perf_counter()
-    document = options.load_spec(spec, source=source, seed=seed, output=output)
+    document = options.load_spec(spec, source=source, seed=seed, output=output, params=params)
     settings = options.engine_settings(memory_limit, threads, temp_dir)
     with open_session(document, db, settings=settings) as session:
         if out:

@@ -15,7 +15,7 @@ from sqlimpute.execution.publish import run_table
 from sqlimpute.execution.scripts.dbt import DbtModel
 from sqlimpute.execution.scripts.script import Script
 from sqlimpute.pipeline.runner import steps_of
-from sqlimpute.spec.loading import SpecLike, load
+from sqlimpute.spec.loading import SpecLike, load, with_params
 
 
 def compile(
@@ -25,6 +25,7 @@ def compile(
     tables: Mapping[str, Any] | None = None,
     dialect: str | None = None,
     dbt: bool | str = False,
+    params: Mapping[str, Any] | None = None,
 ) -> str:
     """A script that builds the spec's `output` tables. It holds no value computed from the data.
 
@@ -34,8 +35,9 @@ def compile(
         tables: frames or files that stand in for tables, to give their column types.
         dialect: duckdb, postgres or spark. The default is that of `con`.
         dbt: gives a dbt model instead: of the data table if true, or else of the table that it names.
+        params: as in `run`. A script holds their values, and a dbt model takes them as its variables' defaults.
     """
-    with _bound(spec, con, tables, dialect) as job:
+    with _bound(with_params(spec, params), con, tables, dialect) as job:
         if dbt:
             model = DbtModel(job)
             return model.text(execute(model, job).outputs, "data" if dbt is True else dbt)

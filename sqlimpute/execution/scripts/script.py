@@ -75,7 +75,7 @@ class Script(Offline):
         """Adds the statement that makes a stage, under the comment that heads its template."""
         first, _, rest = self._views[view].partition("\n")
         about, query = (first[2:], rest) if first.startswith("--") else ("", self._views[view])
-        query = self.statement(query)
+        query = self._translated.get(view) or self.statement(query)
         self._parts.append(self._render(macro, query=query, about=as_comment(about), **names))
 
     def _check_names(self, names: list[TableName]) -> None:
