@@ -17,6 +17,7 @@ from sqlimpute.methods.panel.auxiliary_trend import AuxiliaryTrend
 from sqlimpute.methods.panel.chain_link import ChainLink
 from sqlimpute.methods.panel.distribute import Distribute
 from sqlimpute.methods.panel.freeze import Freeze
+from sqlimpute.methods.panel.interpolate import Interpolate
 from sqlimpute.methods.panel.previous import Previous
 from sqlimpute.methods.panel.previous_mean import PreviousMean
 from sqlimpute.methods.panel.smoothing import Smoothing
@@ -42,6 +43,7 @@ __all__ = [
     "Distribute",
     "Freeze",
     "HotDeck",
+    "Interpolate",
     "LocateErrors",
     "MatchedSubstitutes",
     "Mean",

@@ -44,12 +44,12 @@ group by label
 {% endmacro %}
 
 {# One row: the label of the record's class under `by`, and its donors, even if they were too few. #}
-{% macro tried(classes, records, one, by, job) %}
+{% macro tried(classes, records, one, by, period) %}
 select label, donors
 from (select *{% for expr in by %}, {{ expr.usable }} as by_{{ loop.index }}{% endfor %} from {{ records }} where {{ one }}) as recipient
 join {{ classes }} as classes
     on classes.copy_id = recipient.copy_id
-{% if job.period %}
+{% if period %}
     and classes.period_index = recipient.period_index
 {% endif %}
 {% for _ in by %}

@@ -8,7 +8,7 @@ select
 {% endfor %}
     {{ sql.integer_weight("members.weight", "classes.largest_weight") if weight else sql.integer_weight(1, 1) }} as integer_weight
 from (
-    select {% for value in order %}{{ value }} as order_{{ loop.index }}, {% endfor %}class_id, row_id, {{ weight or 1 }} as weight
+    select {% for key in order %}{{ key.usable }} as order_{{ loop.index }}, {% endfor %}class_id, row_id, {{ weight or 1 }} as weight
     from {{ members }} as members
 ) as members
 {% if weight %}

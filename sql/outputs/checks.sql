@@ -13,3 +13,19 @@ select {{ record(records.job.identity) }} as offender
 from {{ records.reading([field]).current }}
 where {{ field.state }} in ({{ filled | join(", ") }}) and not {{ field.may_apply }}
 {% endmacro %}
+
+{# A condition: a step filled a cell that the field's skip pattern reads. #}
+{% macro filter_is_imputed(field, filled) -%}
+(false{% for read in field.applies.fields if read.is_target %} or {{ read.state }} in ({{ filled | join(", ") }}){% endfor %})
+{%- endmacro %}
+
+{# One row per reported value that does not apply, because of an imputed filter. #}
+{% macro dropped_answers(records, field, filled) %}
+{% from "records/naming.sql" import record %}
+select {{ record(records.job.identity) }} as offender
+from {{ records.reading([field]).current }}
+where {{ field.id }} is not null and not {{ field.may_apply }} and {{ filter_is_imputed(field, filled) }}
+{% if field.is_target %}
+    and {{ field.state }} not in ({{ filled | join(", ") }})
+{% endif %}
+{% endmacro %}

@@ -1,15 +1,16 @@
 {% import "records/read.sql" as read %}
+{% from "outputs/checks.sql" import filter_is_imputed %}
 {% from "outputs/types.sql" import as_in_source %}
 
 {# One row per record and copy in which one of the fields is not as in the source, or per record if it `has_weights`. #}
-{% macro written(records, fields, has_weights) %}
+{% macro written(records, fields, has_weights, filled) %}
 {% set job = records.job %}
 select
 {% for field in fields %}
     {{ field.id }},
     {{ field.state }},
 {% if field.applies %}
-    {{ field.may_apply }} as {{ field.id }}_may_apply,
+    not {{ field.may_apply }} and not {{ filter_is_imputed(field, filled) }} as {{ field.id }}_was_skipped,
 {% endif %}
 {% endfor %}
     {{ sql.each((job.identity + ([job.implicate] if job.implicate else [])) | map(attribute="id")) }}{{ "sample_weight, " if has_weights }}copy_id
@@ -36,7 +37,7 @@ select
         when {{ written }}.{{ field.state }} is null then {{ as_in_source(field, "case when %s then %s end" % (read.has_answer(field) | trim, unchanged)) }}
 {% else %}
         when {{ written }}.copy_id is null
-        {{- " or (%s.%s = 0 and not %s.%s_may_apply)" % (written, field.state, written, field.id) if field.applies }}
+        {{- " or (%s.%s = 0 and %s.%s_was_skipped)" % (written, field.state, written, field.id) if field.applies }}
         then {{ unchanged }}
 {% endif %}
         else {{ as_in_source(field, "%s.%s" % (written, field.id)) }}

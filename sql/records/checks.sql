@@ -68,3 +68,28 @@ from (select count(*) as size from {{ records }}) as staged
 cross join (select count(*) as size from {{ data }}) as written
 where staged.size <> written.size
 {% endmacro %}
+
+{# One row if a copy has more than twice as many gaps in some column as any other copy. #}
+{% macro unimputed_copy(base, job, fields) %}
+select {{ record([job.implicate]) }} || ' lacks ' || lacking as offender
+from (
+    select
+        {{ job.implicate.id }},
+        case
+{% for field in fields %}
+            when gaps_{{ loop.index }} > 2 * lead(gaps_{{ loop.index }}) over (order by all_gaps desc, copy_id) then {{ ("'%s'" % field.name) | literal }}
+{% endfor %}
+        end as lacking,
+        row_number() over (order by all_gaps desc, copy_id) as place
+    from (
+        select *, {% for batch in fields | batch(40) %}{% set before = loop.index0 * 40 %}({% for _ in batch %}gaps_{{ before + loop.index }} + {% endfor %}0) + {% endfor %}0 as all_gaps
+        from (
+            select copy_id, {{ job.implicate.id }}{% for field in fields %}, count(*) - count({{ field.id }}) as gaps_{{ loop.index }}{% endfor %}
+
+            from {{ base }}
+            group by copy_id, {{ job.implicate.id }}
+        ) as counted
+    ) as copies
+) as compared
+where place = 1 and lacking is not null
+{% endmacro %}

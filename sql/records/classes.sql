@@ -4,21 +4,21 @@
 
 {# One row per class. #}
 {% macro numbered(classes, totals, having) %}
-{% set job = classes.job %}
-{% set parts = [(job.period.name, "period_value", job.period.kind)] if job.period else [] %}
+{% set period = classes.period %}
+{% set parts = [(period.name, "period_value", period.kind)] if period else [] %}
 {% for expr in classes.by %}{{ parts.append((expr.name, "by_%d" % loop.index, expr.kind)) or "" }}{% endfor %}
 select row_number() over () as class_id, {{ sql.label(parts) }} as label, *
 from (
     select
         {{ sql.each(classes.columns) }}copy_id
-{% if job.period %}
-        , period_index, min({{ job.period.id }}) as period_value
+{% if period %}
+        , period_index, min({{ period.id }}) as period_value
 {% endif %}
 {% for name, total in totals.items() %}
         , {{ total }} as {{ name }}
 {% endfor %}
     from {{ keyed(classes, classes.rows) | trim }} as members
-    group by {{ sql.each(classes.columns) }}copy_id{{ ", period_index" if job.period }}
+    group by {{ sql.each(classes.columns) }}copy_id{{ ", period_index" if period }}
 ) as classes
 {% if having %}
 where {{ having }}
@@ -35,7 +35,7 @@ from {{ keyed(classes, rows) | trim }} as members
 {% if classes.has_copies or not classes.by %}
     and classes.copy_id = members.copy_id
 {% endif %}
-{% if classes.job.period %}
+{% if classes.period %}
     and classes.period_index = members.period_index
 {% endif %}
 where {{ where }}

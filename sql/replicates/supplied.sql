@@ -99,6 +99,15 @@ from {{ given }}
 where full_weight = 0 and ({% for _ in names %}weight_{{ loop.index }} <> 0{{ " or " if not loop.last }}{% endfor %})
 {% endmacro %}
 
+{# One row if the replicates' mean total is under half the full sample's, or over twice. #}
+{% macro off_scale(given, names) %}
+{% set columns = [] %}
+{% for _ in names %}{{ columns.append("weight_%d" % loop.index) or "" }}{% endfor %}
+select 'on average ' || {{ sql.text(sql.rounded("replicated") | trim, "float") }} || ' against ' || {{ sql.text(sql.rounded("whole") | trim, "float") }} as offender
+from (select sum({{ added(columns) }}) / {{ names | length }} as replicated, sum(full_weight) as whole from {{ given }}) as sums
+where replicated < whole / 2 or replicated > whole * 2
+{% endmacro %}
+
 {# A sum in groups, since engines limit the depth of an expression. #}
 {% macro added(columns) -%}
 {% for group in columns | batch(40) %}({{ group | join(" + ") }}){{ " + " if not loop.last }}{% endfor %}

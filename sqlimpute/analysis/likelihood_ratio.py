@@ -16,9 +16,10 @@ from sqlimpute.fitting.em import MAX_ROUNDS, em, log_likelihood
 from sqlimpute.fitting.patterns import MAX_OUTCOMES, Patterns, pattern_sums
 from sqlimpute.fitting.structures import Structure
 from sqlimpute.fitting.sums import Array
-from sqlimpute.fitting.terms import terms_of
+from sqlimpute.fitting.terms import distinct, terms_of
 from sqlimpute.records.staging import stage
 from sqlimpute.records.state import Records
+from sqlimpute.spec.base import PredictorText
 from sqlimpute.spec.loading import SpecLike, with_params
 
 _MAX_POINTS = 1000
@@ -65,7 +66,9 @@ def likelihood_ratio_test(
 
     with open_session(with_params(spec, params), con, tables) as session:
         ws, scope = session.ws, session.job.scope
-        kept, tested = ([scope.expr(text) for text in _listed(texts)] for texts in (predictors, test))
+        kept, tested = (
+            distinct([scope.expr(PredictorText(text)) for text in _listed(texts)]) for texts in (predictors, test)
+        )
         rows, columns = _reported(session, "likelihood_ratio_test", outcomes, covariance, where)
         terms = terms_of(ws, rows, kept + tested, "likelihood_ratio_test")
         matrix = Matrix(ws, rows, terms, weight="1")

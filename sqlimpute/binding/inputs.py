@@ -5,6 +5,7 @@ import tempfile
 import uuid
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -19,7 +20,7 @@ from sqlimpute.compiler.syntax import TEMPLATE_DIALECT
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.types import Column
 from sqlimpute.compiler.workspace import Relation, Workspace
-from sqlimpute.engines.base import Engine
+from sqlimpute.engines.base import Engine, TableName
 from sqlimpute.engines.embedded import EmbeddedEngine, embedded_for, readable
 from sqlimpute.engines.registry import DIALECTS
 from sqlimpute.engines.workspace import LiveWorkspace
@@ -82,6 +83,7 @@ class Inputs:
         self.folder = folder
         self.params = Params()
         self.opened: list[Input] = []
+        self._published: dict[tuple[str, str], Input | None] = {}
         self._registered: list[str] = []
         self._relations: dict[str, Relation] = {}
 
@@ -106,6 +108,16 @@ class Inputs:
         found = self._query(source.query, is_native) if source.query else self._named(source, variables or {})
         self.opened.append(found)
         return found
+
+    def published(self, prefix: str, table: str) -> Input | None:
+        """A table of the last run under an `output` prefix. It is not `opened`, since this run replaces it."""
+        if (prefix, table) not in self._published:
+            found = None
+            with suppress(EngineError):  # publishing says what is wrong with the prefix
+                name = self.engine.resolve(TableName.of(parse_table(prefix), self.engine.dialect)).followed_by(table)
+                found = name if any(there.name == name for there in self.engine.existing(name)) else None
+            self._published[prefix, table] = self._table(found.sql()) if found else None
+        return self._published[prefix, table]
 
     def relation(self, ws: Workspace, found: Input) -> Relation:
         """The input as a stage, with its own column names. Files and frames are loaded into a remote engine."""

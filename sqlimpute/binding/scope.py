@@ -8,15 +8,20 @@ from sqlglot import exp
 
 from sqlimpute.binding.fields import Expr, Field, Lag
 from sqlimpute.binding.guards import guarded, without_repeats
+from sqlimpute.binding.interactions import predictor
 from sqlimpute.binding.params import Params
+from sqlimpute.binding.sort_keys import sort_key
 from sqlimpute.compiler.dialect import Dialect
 from sqlimpute.compiler.parsing import parse_expression
 from sqlimpute.compiler.syntax import TEMPLATE_DIALECT
 from sqlimpute.compiler.templates import literal, render
 from sqlimpute.compiler.types import NUMBER_KINDS, Column, kind_of
 from sqlimpute.errors import EngineError, SpecError, suggest
+from sqlimpute.spec.base import PredictorText, SortKeyText
 
 Describe = Callable[[str], list[Column]]
+# The options whose text may be more than an expression.
+_FORMS: dict[type, Callable[["Scope", str], Expr]] = {PredictorText: predictor, SortKeyText: sort_key}
 
 
 class Scope:
@@ -68,7 +73,7 @@ class Scope:
         `given` names extra values, with their types, such as `value` in `adjust`. With `tables`, every column
         must be taken from one of them, as in `donor.x`.
         """
-        key = (isinstance(value, str), repr(value), *(given or {}).items(), *tables)
+        key = (isinstance(value, str), _FORMS.get(type(value)), repr(value), *(given or {}).items(), *tables)
         if key not in self._bound:
             try:
                 self._bound[key] = self._bind(value, given or {}, tables)
@@ -90,6 +95,8 @@ class Scope:
 
     def _bind(self, value: object, given: Mapping[str, str], tables: Sequence[str]) -> Expr:
         text = str(value)
+        if form := _FORMS.get(type(value)):
+            return form(self, text)
         if not isinstance(value, str):
             tree = sqlglot.parse_one(literal(value), read=TEMPLATE_DIALECT)
             return Expr(text, tree, _LITERAL_TYPES.get(type(value).__name__, "VARCHAR"))

@@ -158,7 +158,10 @@ class CellHistory:
         if step.fills_levels_at_once or not done.served:
             lag = step.class_lag
             ((label,),) = self._fetch(
-                "label", records=records, by=levels[level], period=None if lag else self.job.period
+                "label",
+                records=records,
+                by=levels[level],
+                period=None if lag or step.spans_periods else self.job.period,
             )
             earlier = f", {lag} period{'s' * (lag > 1)} earlier" if lag else ""
             return label, [f"{'Finer classes gave no value. ' * bool(level)}It used {_class(label)}{earlier}."]
@@ -168,7 +171,11 @@ class CellHistory:
                 for label, donors in self._fetch("served", served=served):
                     sentences.append(f"It used {_class(label)}, which has {_donors(donors)}.")
                 continue
-            options = {"records": records, "by": levels[served.level], "job": self.job}
+            options = {
+                "records": records,
+                "by": levels[served.level],
+                "period": self.job.period and not step.spans_periods,
+            }
             for tried, donors in self._fetch("tried", classes=served.classes, **options):
                 lack = f"min_donors is {step.min_donors}" if donors < step.min_donors else "gave no value"
                 sentences.append(f"The class {tried} was tried first, but it has {_donors(donors)} and {lack}.")

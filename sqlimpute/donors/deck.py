@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from sqlimpute.binding.fields import Field
+from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.binding.job import Job
 from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.random import Stream
@@ -36,7 +36,7 @@ class Deck:
         """SQL: a donor's weight in the draw."""
         return render("binding/cells:product", factors=[f"{table}.weight", *[f"{table}.times"] * self.is_resampled])
 
-    def cumulative_weights(self, order: Sequence[str] = ()) -> CumulativeWeights:
+    def cumulative_weights(self, order: Sequence[Expr] = ()) -> CumulativeWeights:
         pool = self.pool
         is_even = not (
             self.is_resampled or pool.records.weights or (pool.job.weight and pool.step.is_weighted(pool.job))

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from sqlimpute.binding.fields import Expr
+from sqlimpute.binding.sort_keys import sort_columns
 from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.random import Stream
 from sqlimpute.compiler.workspace import Relation, Workspace
@@ -25,10 +27,10 @@ class CumulativeWeights:
         ws: Workspace,
         members: Relation,
         classes: Relation,
-        order: Sequence[str] = (),
+        order: Sequence[Expr] = (),
         weight: str | None = "weight",
     ) -> "CumulativeWeights":
-        """`members` has class_id, row_id and weight; `classes` has largest_weight. `order` is SQL, then the key.
+        """`members` has class_id, row_id and weight; `classes` has largest_weight. They lie in `order`, then by key.
 
         A `weight` of None makes all intervals equally long.
         """
@@ -40,9 +42,8 @@ class CumulativeWeights:
             order=order,
             weight=weight,
         )
-        places = [f"order_{position}" for position in range(1, len(order) + 1)]
         totals: dict[str, Any] = {"counts": {"interval_end": "integer_weight"}} if weight else {"number": "place"}
-        summed = cumulative_sums(ws, rows, partition=["class_id"], order=[*places, "row_id"], **totals)
+        summed = cumulative_sums(ws, rows, partition=["class_id"], order=[*sort_columns(order), "row_id"], **totals)
         intervals = ws.table("intervals", "donors/pps:intervals", summed=summed, is_even=not weight)
         return cls(ws, intervals, ws.table("totals", "donors/pps:totals", intervals=intervals), not weight)
 

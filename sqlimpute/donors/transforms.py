@@ -94,7 +94,7 @@ class Coordinates:
 
     def _groups(self, level: Level) -> dict[str, str]:
         columns = {f"group_{position}": expr.usable for position, expr in enumerate(self.transform_by or [], 1)}
-        return columns | ({"group_period": "period_index"} if level.job.period else {})
+        return columns | ({"group_period": "period_index"} if level.job.period and not level.step.spans_periods else {})
 
     def _within(self, level: Level) -> list[str]:
         """The columns that say among which records a value is transformed."""

@@ -12,6 +12,7 @@ from sqlimpute.edits.conditions import edit_condition
 from sqlimpute.errors import DataError, SourceError, SpecError
 from sqlimpute.estimation.checks import check_estimates
 from sqlimpute.execution.name_checks import check_names
+from sqlimpute.execution.spec_warnings import spec_warnings
 from sqlimpute.files.empty import meant_as_text
 from sqlimpute.outputs.limits import check_limits
 from sqlimpute.pipeline.method import Method
@@ -54,6 +55,7 @@ def bind(document: Document, inputs: Inputs, dialect: Dialect, *, defers_params:
     check_limits(job, findings)
     if document.problems or findings.problems:
         raise document.refusal(findings.problems)
+    job.warnings += spec_warnings(job, steps)
     job.warnings += _notes_on_files(job)
     return job
 
@@ -98,7 +100,10 @@ def _identify(job: Job, findings: Findings) -> None:
     else:
         findings.add("key", "the key must identify a unit within one period and copy. Name another column.")
     if job.period and spec.period and job.period.kind in ("date", "timestamp") and not spec.period.unit:
-        findings.add("period", f"'{job.period.name}' holds dates. Write {{column: {job.period.name}, unit: month}}.")
+        written = f"{{column: {job.period.name}, unit: ...}}, with year, quarter, month, week, day, hour or minute"
+        findings.add("period", f"'{job.period.name}' holds dates. Say how far apart they lie: {written}.")
+    if job.period and spec.period and spec.period.unit in ("hour", "minute") and job.period.kind == "date":
+        findings.add("period", f"'{job.period.name}' holds dates, which have no {spec.period.unit}s. Use unit: day.")
     if job.period and job.period.has_zone:
         job.warnings.append(
             f"The period '{job.period.name}' has a time zone, and is read in UTC. "
@@ -184,7 +189,7 @@ def _check_targets(job: Job, step: Method, findings: Findings) -> None:
     for target in step.targets(job):
         if target in (*job.identity, job.implicate):
             findings.add("impute", f"'{target.name}' identifies the records, so no step may change it.")
-        elif step.is_numeric and not target.is_number:
+        elif not step.takes(target):
             remedy = f"Use mode or a hot deck, or set variables.{target.name}.type to number."
             findings.add("impute", f"{step.method} needs a number, but '{target.name}' is {target.kind}. {remedy}")
 

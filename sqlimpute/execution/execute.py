@@ -11,7 +11,12 @@ from sqlimpute.compiler.workspace import Workspace
 from sqlimpute.errors import DataError, EngineError
 from sqlimpute.estimation.estimator import Estimator
 from sqlimpute.outputs.audit import audit_table
-from sqlimpute.outputs.checks import unfinished_targets, warn_of_gaps, warn_of_skip_pattern_violations
+from sqlimpute.outputs.checks import (
+    unfinished_targets,
+    warn_of_dropped_answers,
+    warn_of_gaps,
+    warn_of_skip_pattern_violations,
+)
 from sqlimpute.outputs.data import data_table
 from sqlimpute.outputs.failures import edit_tables
 from sqlimpute.outputs.limits import require_limits, require_rows
@@ -57,6 +62,7 @@ def execute(ws: Workspace, job: Job, announce: Announce = log.info) -> Execution
     unfinished = unfinished_targets(records, summary)
     outputs = {"data": data, "audit": audit_table(records, history, unfinished), "summary": summary}
     warn_of_skip_pattern_violations(records, history)
+    warn_of_dropped_answers(records)
     if job.edits:
         outputs |= edit_tables(records, history)
     if models := models_table(records, history):

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from sqlimpute.binding.fields import Expr
+from sqlimpute.binding.interactions import Interaction
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.errors import DataError
@@ -32,7 +33,13 @@ def terms_of(ws: Workspace, rows: Relation, predictors: Sequence[Expr], subject:
 
 
 def distinct(predictors: Sequence[Expr]) -> list[Expr]:
-    return list({predictor.sql: predictor for predictor in predictors}.values())
+    """Each predictor once. An interaction comes after its multiplier, which stands for its first level."""
+    implied = [one for predictor in predictors for one in (multiplier_of(predictor), predictor) if one]
+    return list({(one.sql, one.text if isinstance(one, Interaction) else ""): one for one in implied}.values())
+
+
+def multiplier_of(predictor: Expr) -> Expr | None:
+    return predictor.multiplier if isinstance(predictor, Interaction) else None
 
 
 def levels_by_name(ws: Workspace, rows: Relation, predictors: Sequence[Expr], subject: str) -> dict[str, list[str]]:
@@ -54,6 +61,10 @@ def terms_from(predictors: Sequence[Expr], levels: Mapping[str, Sequence[str]]) 
 
 def category_terms(category: Expr, levels: Sequence[str]) -> list[Term]:
     """A term for each level but the first."""
+    if isinstance(category, Interaction):
+        by = [as_number(category.multiplier)] if category.multiplier else []
+        values = {level: render("binding/cells:product", factors=[indicator(category, level), *by]) for level in levels}
+        return [Term(category.term_name(level), values[level], category, level=level) for level in levels[1:]]
     name = category.name
     return [
         Term(f"{name}={level}", indicator(category, level), category, f"{name}={levels[0]}", level)

@@ -1,4 +1,4 @@
-"""What the steps left undone: gaps that stay, and imputed cells that no longer apply."""
+"""What the steps left undone: gaps that stay, and values that no longer apply."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,8 @@ from sqlimpute.compiler.workspace import Check, Workspace
 from sqlimpute.outputs.tables import Output
 from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.records.state import FILLED, Records
+
+_CHECKS_AT_ONCE = 25
 
 
 def unfinished_targets(records: Records, summary: Output) -> list[Field]:
@@ -31,6 +33,23 @@ def warn_of_gaps(ws: Workspace, audit: Output) -> None:
     for variable, reason, cells, reasons in sorted(found):
         others = " The audit has the other reasons." if reasons > 1 else ""
         ws.warn(f"{cells:,} cell{'s' * (cells > 1)} of '{variable}' could not be filled. {reason}.{others}")
+
+
+def warn_of_dropped_answers(records: Records) -> None:
+    followers = [f for f in records.job.scope.used if f.applies and f.applies.reads & records.patches.keys()]
+    for start in range(0, len(followers), _CHECKS_AT_ONCE):
+        records.ws.warn_of(
+            *(
+                Check(
+                    records.ws.view(
+                        "dropped", "outputs/checks:dropped_answers", records=records, field=f, filled=FILLED
+                    ),
+                    f"'{f.name}' was reported, but its filter was imputed so that it does not apply",
+                    "It stays in the data, but enters no estimate. Set the filter from it first, in a `value` step.",
+                )
+                for f in followers[start : start + _CHECKS_AT_ONCE]
+            )
+        )
 
 
 def warn_of_skip_pattern_violations(records: Records, history: Sequence[StepRecord]) -> None:

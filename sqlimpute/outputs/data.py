@@ -65,7 +65,12 @@ def _parts(records: Records) -> list[_Written]:
         fields = [target for group in groups[start : start + _JOINS_AT_ONCE] for target in group]
         has_weights = records.weights is not None and not start
         rows = ws.view(
-            "written", "outputs/data:written", records=records.reading(fields), fields=fields, has_weights=has_weights
+            "written",
+            "outputs/data:written",
+            records=records.reading(fields),
+            fields=fields,
+            has_weights=has_weights,
+            filled=FILLED,
         )
         parts.append(_Written(ws.stored(rows) if len(groups) > _JOINS_AT_ONCE else rows, fields, is_patch=False))
     return parts

@@ -112,6 +112,17 @@ class Imputes(InClasses, Writes):
     donors: Condition | None = None
     weighted: bool | None = None
     use_imputed: bool = False
+    across_periods: bool = False
+
+    @property
+    def spans_periods(self) -> bool:
+        """Whether, in a panel, a class holds the records of all periods."""
+        return self.across_periods
+
+    def check(self, job: Job, findings: Findings) -> None:
+        super().check(job, findings)
+        if self.across_periods and not job.period:
+            findings.add("across_periods", "only a panel has periods. Add `period` to the spec, or drop this option.")
 
     def is_weighted(self, job: Job) -> bool:
         return self.weighted is not False

@@ -93,6 +93,8 @@ class Imputation(Imputes):
     def why_not_adjustable(self, job: Job) -> str | None:
         if not self.has_expectation(job):
             return super().why_not_adjustable(job)
+        if self.across_periods:
+            return "its classes span periods, each of which has its own replicates"
         if job.weight and not self.is_weighted(job):
             return "the design's weights are not used"
         adjustments = [self.adjustment(job, target) for target in self.targets(job)]

@@ -111,6 +111,10 @@ class Method(Step):
         """The columns that must be read as numbers, besides the options that are typed Number."""
         return self.targets(job) if self.is_numeric else []
 
+    def takes(self, target: Field) -> bool:
+        """Whether the target is of a kind that it can write."""
+        return target.is_number or not self.is_numeric
+
     def writes_fractions(self, job: Job, target: Field) -> bool:
         """Whether an integer target has to widen."""
         return self.is_numeric

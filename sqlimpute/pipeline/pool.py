@@ -137,7 +137,9 @@ class Training(Level):
             for name, mark in ((roles.donors, roles.is_donor), (roles.recipients, roles.is_recipient))
         }
         having = None if self.run.fits_all else render("pipeline/pool:has_recipients", all_roles=self.roles)
-        return Classes(self.records, self.everyone, self.by, {**counts, **totals}, having)
+        return Classes(
+            self.records, self.everyone, self.by, {**counts, **totals}, having, spans_periods=self.step.spans_periods
+        )
 
     @cached_property
     def classes(self) -> Classes:
@@ -167,7 +169,9 @@ class Pool(Level):
     def __init__(self, model: Fitted, *level: Any) -> None:
         super().__init__(*level)
         self.model = model
-        self.classes = Classes(self.records, self.everyone, self.by, table=model.classes)
+        self.classes = Classes(
+            self.records, self.everyone, self.by, table=model.classes, spans_periods=self.step.spans_periods
+        )
 
     @cached_property
     def donors(self) -> Relation:

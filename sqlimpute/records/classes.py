@@ -8,7 +8,7 @@ from sqlimpute.records.state import Records
 
 
 class Classes:
-    """The classes of `rows`, which have the records' columns. A class lies within one copy and one period.
+    """The classes of `rows`, which have the records' columns. A class lies within one copy and, as a rule, one period.
 
     `table` has a row per class: class_id, copy_id, period_index in a panel, by_1, by_2..., a `label` for people, and
     the `totals` (name: aggregate). `having` drops classes. class_id is arbitrary: never draw or order by it.
@@ -24,8 +24,10 @@ class Classes:
         having: str | None = None,
         *,
         table: Relation | None = None,
+        spans_periods: bool = False,
     ) -> None:
         self.ws, self.job, self.by = records.ws, records.job, list(by)
+        self.period = None if spans_periods else self.job.period
         self.rows, self.has_copies = rows, records.has_copies
         self.columns = [f"by_{position}" for position in range(1, len(by) + 1)]
         self.table = table or self.ws.table(

@@ -50,6 +50,13 @@ def stage(ws: Workspace, job: Job) -> Staged:
         problem = f"The period '{job.period.name}' looks like codes, whose years would not join up"
         remedy = "If it is, set period.unit to month or quarter."
         ws.warn_of(Check(ws.view("like_codes", "records/period:like_codes", base=base), problem, remedy))
+    if job.implicate and (fields := [field for field in job.scope.used if not field.applies]):
+        options = {"base": base, "job": job, "fields": fields}
+        problem = f"One copy of '{job.implicate.name}' has far more gaps than the others"
+        remedy = (
+            "If it is the data before imputation, which is often copy 0, leave it out with a `query` as the source."
+        )
+        ws.warn_of(Check(ws.view("unimputed", "records/checks:unimputed_copy", **options), problem, remedy))
     return Staged(ws, job, source, base, copies, is_stored)
 
 
@@ -91,7 +98,7 @@ def _record_checks(ws: Workspace, job: Job, base: Relation) -> list[Check]:
     ]
     if job.period:
         problem = f"The period '{job.period.name}' cannot be read"
-        remedy = "Give whole numbers, or set period.unit for dates and for codes such as 202401, 2024-01 and 2024Q1."
+        remedy = "Give whole numbers, or set period.unit for dates and for codes such as 202401, 2024Q1 and 2024-W05."
         checks.append(check("unreadable_period", problem, remedy))
     if job.weight:
         problem = f"The weight '{job.weight.name}' is missing or negative"

@@ -136,3 +136,11 @@ class Supplied(Scheme):
                 "Check that design.weight is the weight that these replicates belong to.",
             ),
         )
+        self.ws.warn_of(
+            Check(
+                self.ws.view("off_scale", "replicates/supplied:off_scale", given=self._given, names=self.names),
+                "The replicate weights do not add up to about what design.weight does",
+                "Their variances are then wrong. If they are factors, multiply each by the weight. If one of the two "
+                "is published in hundredths, as the CPS's MARSUPWT is, divide it by 100.",
+            )
+        )

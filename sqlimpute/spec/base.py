@@ -35,6 +35,14 @@ class ConditionText(Reference):
     """An expression that is true or false."""
 
 
+class PredictorText(Reference):
+    """An expression in a linear model, where a product with a category is an interaction."""
+
+
+class SortKeyText(Reference):
+    """An expression to sort by, which `desc` may follow."""
+
+
 def as_list(value: Any) -> Any:
     if isinstance(value, tuple):
         return list(value)
@@ -64,6 +72,8 @@ Target = Annotated[Text, AfterValidator(TargetText)]
 Expression = Annotated[Text, AfterValidator(Reference)]
 Number = Annotated[Text, AfterValidator(NumberText)]
 Condition = Annotated[Text, AfterValidator(ConditionText)]
+Predictor = Annotated[Text, AfterValidator(PredictorText)]
+SortKey = Annotated[Text, AfterValidator(SortKeyText)]
 # A literal, such as a missing code.
 Code = Annotated[bool | int | float | str | datetime.datetime | datetime.date, BeforeValidator(_scalar)]
 # A literal or, when it is a string, an expression.

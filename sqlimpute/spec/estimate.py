@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 import pydantic
 
-from sqlimpute.spec.base import Condition, Expression, Listed, Model, Number, Text
+from sqlimpute.spec.base import Condition, Expression, Listed, Model, Number, Predictor, Text
 
 Variance = Literal[
     "auto", "naive", "respondents", "adjusted", "matched", "reimpute", "paired", "donor_weighted", "rubin"
@@ -18,7 +18,7 @@ class Formula(Model):
     """A regression with an intercept. With `covariance`, the coefficients' covariances get a table of their own."""
 
     outcome: Number
-    predictors: Listed[Expression] = pydantic.Field(default=[])
+    predictors: Listed[Predictor] = pydantic.Field(default=[])
     covariance: bool = False
 
 

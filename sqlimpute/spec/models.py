@@ -18,7 +18,7 @@ class Period(Model):
     """The column that makes the table a panel. Its name may stand alone when it holds consecutive integers."""
 
     column: Name
-    unit: Literal["month", "quarter", "year"] | None = None
+    unit: Literal["minute", "hour", "day", "week", "month", "quarter", "year"] | None = None
 
     @pydantic.model_validator(mode="before")
     @classmethod

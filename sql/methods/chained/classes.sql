@@ -2,7 +2,7 @@
 
 {# One row per finest class: what each level calls it, its values, and how many cells of each target are empty. #}
 {% macro listed(classes, levels, targets) %}
-{% set period = classes.job.period %}
+{% set period = classes.period %}
 select
     class_id,
     copy_id

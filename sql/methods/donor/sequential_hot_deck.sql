@@ -1,7 +1,7 @@
 {# One row per donor and recipient. #}
 {% macro file(deck, order) %}
 {% for members in (deck.donors, deck.recipients) %}
-select {% for value in order %}{{ value }} as order_{{ loop.index }}, {% endfor %}class_id, row_id, {{ 1 if loop.first else 0 }} as gives
+select {% for key in order %}{{ key.usable }} as order_{{ loop.index }}, {% endfor %}class_id, row_id, {{ 1 if loop.first else 0 }} as gives
 from {{ members }}
 {{ "union all" if loop.first }}
 {% endfor %}

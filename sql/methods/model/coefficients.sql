@@ -28,6 +28,7 @@ select
     + b_{{ j }}_{{ place }} * (case when terms.place = {{ place }} then 1 else 0 end - centre_x_{{ place }}) * stretch_x_{{ place }}
 {% endfor %}
     as effect_{{ j }}
+    , case{% for place in places %} when terms.place = {{ place }} then b_{{ j }}_{{ place }} * stretch_x_{{ place }}{% endfor %} when true then cast(0 as double) end as slope_{{ j }}
 {% endfor %}
 from {{ given }} as given
 join {{ scales }} as scales on scales.class_id = given.class_id
@@ -35,7 +36,7 @@ cross join (select * from {{ terms }} where predictor = {{ name | literal }}) as
 {% endmacro %}
 
 {# Each row whose class has coefficients, with those and its linear predictors. #}
-{% macro predicted(rows, tables, numbers, categories, names, ws) %}
+{% macro predicted(rows, tables, numbers, categories, multipliers, names, ws) %}
 select
     given.*
 {% for name in names %}
@@ -44,8 +45,8 @@ select
 {% for _ in numbers %}
         + b_{{ j }}_{{ loop.index }} * scaled_{{ loop.index }}
 {% endfor %}
-{% for _ in categories %}
-        + effects_{{ loop.index }}.effect_{{ j }}
+{% for multiplier in multipliers %}
+        + effects_{{ loop.index }}.effect_{{ j }}{{ " + effects_%d.slope_%d * (%s - 1)" % (loop.index, j, multiplier) if multiplier }}
 {% endfor %}
     as {{ name }}
 {% endfor %}
@@ -58,7 +59,7 @@ from (
 {% for category in categories %}
 {% set own = "effects_%d" % loop.index %}
 left join (
-    select class_id, {{ comparable_level(category) }} as level{% for _ in names %}, effect_{{ loop.index0 }}{% endfor %}
+    select class_id, {{ comparable_level(category) }} as level{% for _ in names %}, effect_{{ loop.index0 }}, slope_{{ loop.index0 }}{% endfor %}
 
     from {{ tables[own] }}
     {{ sql.once(ws) }}

@@ -29,7 +29,7 @@ case when {{ table }}.period_label = '' then '' else {{ table }}.period_label ||
 {%- endmacro %}
 
 {# One row per copy, period, margin and category that has a total. #}
-{% macro wanted(calibration) %}
+{% macro as_given(calibration) %}
 select samples.copy_id, samples.period_label, totals.margin, totals.category, totals.total
 from (select distinct copy_id, {{ period_label(calibration.job) }} as period_label from {{ calibration.cells.table }}) as samples
 join (
@@ -37,6 +37,18 @@ join (
     select {{ loop.index }} as margin, period_label, category, total from {{ totals }}{{ " union all" if not loop.last }}
 {% endfor %}
 ) as totals on totals.period_label is null or totals.period_label = samples.period_label
+{% endmacro %}
+
+{# The same, with each margin scaled to the sum of the first, from which it may differ by rounding. #}
+{% macro wanted(given) %}
+select
+    copy_id, period_label, margin, category,
+    total * coalesce(
+        sum(case when margin = 1 then total end) over (partition by copy_id, period_label)
+            / nullif(sum(total) over (partition by copy_id, period_label, margin), 0),
+        1
+    ) as total
+from {{ given }}
 {% endmacro %}
 
 {# One row per cell. #}
@@ -85,7 +97,7 @@ left join {{ calibration.wanted }} as {{ margin }}
 {# Each check gives one row per offending category. #}
 {% macro unusable(calibration) %}
 select distinct {{ place("wanted") }} || category as offender
-from {{ calibration.wanted }} as wanted
+from {{ calibration.given }} as wanted
 group by copy_id, period_label, margin, category
 having count(*) > 1 or not coalesce(min(total) >= 0 and {{ sql.is_finite("max(total)") }}, false)
 {% endmacro %}
@@ -108,7 +120,7 @@ where wanted.total > 0 and coalesce(reached.fitted, 0) <= 0
 {% endmacro %}
 
 {# One row per period whose margins disagree. #}
-{% macro disagreeing(calibration) %}
+{% macro disagreeing(calibration, by_more_than) %}
 select distinct
     {{ place("sums") }}
 {% for margin in calibration.margins %}
@@ -118,11 +130,11 @@ select distinct
     as offender
 from (
     select copy_id, period_label, margin, sum(total) as total
-    from {{ calibration.wanted }}
+    from {{ calibration.given }}
     group by copy_id, period_label, margin
 ) as sums
 group by copy_id, period_label
-having max(total) - min(total) > 2e-10 * max(total)
+having max(total) - min(total) > {{ by_more_than | literal }} * max(total)
 {% endmacro %}
 
 {# One row per cell, scaled to each margin in turn. #}

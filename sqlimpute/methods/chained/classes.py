@@ -43,12 +43,13 @@ class ClassHierarchy:
         levels: Sequence[Sequence[Expr]],
         targets: Sequence[Field],
         copies: Sequence[int] | None,
+        spans_periods: bool,
     ) -> None:
         """`rows` stand for each of the `copies`, or with None hold every copy themselves."""
         self.ws, self.is_shared = records.ws, copies is not None
         by = list({expr.sql: expr for level in levels for expr in level}.values())
         totals = {target.id: render("methods/chained/classes:gaps", field=target) for target in targets}
-        self.finest = Classes(records, rows, by, totals)
+        self.finest = Classes(records, rows, by, totals, spans_periods=spans_periods)
         # Where each level's expressions lie in `by`.
         self._levels = [[[other.sql for other in by].index(expr.sql) for expr in level] for level in levels]
         fetched = self.ws.fetch(

@@ -34,7 +34,7 @@ def run_chain(run: StepRun, step: ChainOptions) -> None:
     records = replace(records, copies=None) if copies else records
     roles = _roles(run, step, records)
     entering = ws.view("entering", "methods/chained/store:entering", roles=roles)
-    classes = ClassHierarchy(records, entering, step.levels(job), fields, copies)
+    classes = ClassHierarchy(records, entering, step.levels(job), fields, copies, step.spans_periods)
     structure = structure_of(run, step, entering, classes)
     variables, incomplete = structure.variables, structure.incomplete
 

@@ -6,12 +6,13 @@ import pydantic
 
 from sqlimpute.binding.fields import Field
 from sqlimpute.binding.job import Job
+from sqlimpute.binding.sort_keys import sort_columns
 from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.deck import Deck, HotDeckFamily
 from sqlimpute.pipeline.pool import Level, Pool, Proposal
-from sqlimpute.spec.base import Expression, Listed, Value
+from sqlimpute.spec.base import Listed, SortKey, Value
 
 
 class SequentialHotDeck(HotDeckFamily):
@@ -20,7 +21,7 @@ class SequentialHotDeck(HotDeckFamily):
     selecting_options: ClassVar[frozenset[str]] = HotDeckFamily.selecting_options | {"order"}
 
     method: Literal["sequential_hot_deck"] = "sequential_hot_deck"
-    order: Listed[Expression] = pydantic.Field(default=[])
+    order: Listed[SortKey] = pydantic.Field(default=[])
     start: Value | None = None
 
     def why_not_fittable(self, job: Job) -> str:
@@ -44,9 +45,9 @@ class SequentialHotDeck(HotDeckFamily):
                 target.check_takes(job.scope.expr(self.start))
 
     def pair(self, deck: Deck) -> Relation:
-        ws, order = deck.pool.ws, [deck.pool.scope.expr(text).usable for text in self.order]
+        ws, order = deck.pool.ws, [deck.pool.scope.expr(text) for text in self.order]
         rows = ws.view("file", "methods/donor/sequential_hot_deck:file", deck=deck, order=order)
-        places = [*(f"order_{position}" for position in range(1, len(order) + 1)), "row_id"]
+        places = [*sort_columns(order), "row_id"]
         has_start = self.start is not None
         if deck.rule is None and ws.dialect.streams_windows:
             passed = ws.table("passed", "methods/donor/sequential_hot_deck:passed", file=rows, order=places)

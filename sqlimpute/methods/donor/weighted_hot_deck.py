@@ -9,7 +9,7 @@ from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.deck import Deck, HotDeckFamily
 from sqlimpute.donors.pps import CumulativeWeights
-from sqlimpute.spec.base import Expression, Listed
+from sqlimpute.spec.base import Listed, SortKey
 
 
 class WeightedHotDeck(HotDeckFamily):
@@ -18,7 +18,7 @@ class WeightedHotDeck(HotDeckFamily):
     selecting_options: ClassVar[frozenset[str]] = HotDeckFamily.selecting_options | {"order"}
 
     method: Literal["weighted_hot_deck"] = "weighted_hot_deck"
-    order: Listed[Expression] = pydantic.Field(default=[])
+    order: Listed[SortKey] = pydantic.Field(default=[])
 
     def why_not_fittable(self, job: Job) -> str:
         return "a recipient's donor depends on the weights of the other recipients"
@@ -29,7 +29,7 @@ class WeightedHotDeck(HotDeckFamily):
 
     def pair(self, deck: Deck) -> Relation:
         pool, ws = deck.pool, deck.pool.ws
-        order = [pool.scope.expr(text).usable for text in self.order]
+        order = [pool.scope.expr(text) for text in self.order]
         donors, zones = (
             deck.cumulative_weights(order),
             CumulativeWeights.of(ws, deck.recipients, pool.classes.table, order),

@@ -11,7 +11,7 @@ from sqlimpute.compiler.workspace import Relation
 from sqlimpute.methods.model.model_terms import with_unseen
 from sqlimpute.pipeline.imputation import Imputation
 from sqlimpute.pipeline.pool import Level, Pool, Roles
-from sqlimpute.spec.base import Expression, Listed
+from sqlimpute.spec.base import Listed, Predictor
 
 
 class Predicts(Imputation):
@@ -19,7 +19,7 @@ class Predicts(Imputation):
 
     is_numeric: ClassVar[bool] = True
 
-    predictors: Listed[Expression] = pydantic.Field(default=[])
+    predictors: Listed[Predictor] = pydantic.Field(default=[])
 
     def explanatory(self, job: Job) -> list[Expr]:
         return [job.scope.expr(text) for text in self.predictors]

@@ -6,7 +6,7 @@ from sqlimpute.binding.fields import Expr
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.fitting.design_matrix import array_columns
 from sqlimpute.fitting.sums import Array
-from sqlimpute.fitting.terms import as_number, distinct
+from sqlimpute.fitting.terms import as_number, distinct, multiplier_of
 from sqlimpute.methods.model.class_fits import ClassFits
 from sqlimpute.methods.model.model_terms import ModelTerms
 
@@ -16,7 +16,7 @@ def coefficient_tables(fits: ClassFits, terms: ModelTerms, coefficients: Array, 
 
     `coefficients` has a row per class: the intercept b_j_0; for the nth numeric predictor b_j_n, centre_x_n and
     stretch_x_n; and the `others`. `effects_n` has a row per class and level of the nth category, with what it adds as
-    effect_j.
+    effect_j. That is for an indicator of 1; an interaction adds slope_j for each further unit of its multiplier.
     """
     ws, columns = fits.ws, fits.by_class(**by_outcome("b", coefficients), **others)
     options = {"given": columns, "scales": fits.matrix.table, "outcomes": range(coefficients.shape[2])}
@@ -44,7 +44,15 @@ def with_linear_predictors(
     """
     categories = [predictor for predictor in distinct(predictors) if predictor.is_category]
     numbers = [as_number(predictor) for predictor in distinct(predictors) if not predictor.is_category]
-    options = {"rows": rows, "tables": tables, "numbers": numbers, "categories": categories, "names": names}
+    multipliers = [as_number(by) if (by := multiplier_of(category)) else None for category in categories]
+    options = {
+        "multipliers": multipliers,
+        "rows": rows,
+        "tables": tables,
+        "numbers": numbers,
+        "categories": categories,
+        "names": names,
+    }
     return ws.view("predicted", "methods/model/coefficients:predicted", ws=ws, **options)
 
 

@@ -37,6 +37,8 @@ class OverPeriods(Imputation, Rolls):
     def check(self, job: Job, findings: Findings) -> None:
         super().check(job, findings)
         require_panel(job, self.method, findings)
+        if self.across_periods:
+            findings.add("across_periods", f"{self.method} compares one period with another. Drop this option.")
 
     def donor_needs(self, job: Job) -> list[Expr]:
         return []

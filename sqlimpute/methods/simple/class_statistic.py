@@ -1,6 +1,6 @@
 """Methods that give every recipient of a class the same value, or the same multiple of its own auxiliary."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 from sqlimpute.binding.fields import Field
@@ -46,6 +46,14 @@ class ClassStatistic(Imputation):
 
 def fitted_column(field: Field) -> str:
     return f"{field.id}_fitted"
+
+
+def by_type(fields: Sequence[Field], type_of: Callable[[Field], str]) -> list[tuple[str, list[Field]]]:
+    """The fields whose values can share a column."""
+    found: dict[str, list[Field]] = {}
+    for field in fields:
+        found.setdefault(type_of(field), []).append(field)
+    return list(found.items())
 
 
 def tallies(training: Training, classes: Classes, fields: Sequence[Field], value_type: str | None = None) -> Relation:

@@ -2,9 +2,8 @@
 
 from typing import ClassVar, Literal
 
-from sqlimpute.binding.fields import Field
 from sqlimpute.compiler.workspace import Relation
-from sqlimpute.methods.simple.class_statistic import ClassStatistic, tallies, with_statistics
+from sqlimpute.methods.simple.class_statistic import ClassStatistic, by_type, tallies, with_statistics
 from sqlimpute.pipeline.pool import Training
 
 
@@ -21,10 +20,7 @@ class Mode(ClassStatistic):
 
     def statistics(self, training: Training) -> Relation:
         ws, classes, found = training.ws, training.classes_with({}), []
-        by_type: dict[str, list[Field]] = {}
-        for field in training.fields:
-            by_type.setdefault(field.type, []).append(field)
-        for fields in by_type.values():
+        for _, fields in by_type(training.fields, lambda field: field.type):
             counted = tallies(training, classes, fields)
             peaks = ws.table("peaks", "methods/simple/mode:peaks", tallies=counted)
             modes = ws.view("modes", "methods/simple/mode:modes", tallies=counted, peaks=peaks, field=fields[0])

@@ -10,6 +10,9 @@ from sqlimpute.pipeline.method import StepRun
 from sqlimpute.pipeline.replicate_batches import is_replicated
 from sqlimpute.records.classes import Classes
 
+# The share by which margins may differ, as published totals do that were each rounded.
+_ROUNDING = 0.001
+
 
 class Calibration:
     def __init__(self, run: StepRun, rows: Relation, margins: Sequence[Margin]) -> None:
@@ -18,12 +21,14 @@ class Calibration:
         self.cells = Classes(run.before, rows, self.crossed, {"given": render("methods/weighting/margins:given")})
         self.totals = [margin.relation(self.ws) for margin in margins]
         # One row per copy, period, margin and category that has a total.
-        self.wanted = self.ws.view("wanted", "methods/weighting/margins:wanted", calibration=self)
+        self.wanted = self.given = self.ws.view("totals", "methods/weighting/margins:as_given", calibration=self)
+        if len(margins) > 1:
+            self.wanted = self.ws.table("wanted", "methods/weighting/margins:wanted", given=self.given)
         # One row per cell: its weight as `given` and as `fitted`, and for each margin its category and total.
         self.start = self.ws.table("fitted", "methods/weighting/margins:start", calibration=self)
 
-    def offenders(self, macro: str) -> Relation:
-        return self.ws.view(macro, f"methods/weighting/margins:{macro}", calibration=self)
+    def offenders(self, macro: str, **options: float) -> Relation:
+        return self.ws.view(macro, f"methods/weighting/margins:{macro}", calibration=self, **options)
 
     def check_totals(self) -> None:
         """Stops unless each category of the full sample has one total, and the margins agree."""
@@ -32,10 +37,14 @@ class Calibration:
         rules = {
             "unusable": ("a total is missing, negative or given twice", "Give each category one total of 0 or more."),
             "unlisted": ("records are in a category that has no total", "Add its total, or impute or recode them."),
-            "disagreeing": ("the margins add up to different totals", "Scale them to the same population."),
         }
         step = f"Step {self.run.name}"
-        self.ws.require(*(Check(self.offenders(rule), f"{step}: {what}", how) for rule, (what, how) in rules.items()))
+        checks = [Check(self.offenders(rule), f"{step}: {what}", how) for rule, (what, how) in rules.items()]
+        problem = f"{step}: the margins add up to different totals"
+        far, near = (self.offenders("disagreeing", by_more_than=share) for share in (_ROUNDING, 2e-10))
+        self.ws.require(*checks, Check(far, problem, "Scale them to the same population."))
+        if len(self.margins) > 1:
+            self.ws.warn_of(Check(near, problem, "That is taken for rounding, and all are scaled to the first."))
 
     def swept(self, fitted: Relation, sweeps: int) -> Relation:
         """The cells after being scaled to each margin in turn, so many times over."""

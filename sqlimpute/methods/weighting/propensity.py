@@ -11,7 +11,7 @@ from sqlimpute.methods.weighting.base import ForNonresponse, MaxFactor
 from sqlimpute.pipeline.method import StepRun
 from sqlimpute.pipeline.replicate_batches import is_replicated
 from sqlimpute.records.classes import Classes
-from sqlimpute.spec.base import Expression, Listed, Number
+from sqlimpute.spec.base import Expression, Listed, Number, Predictor
 
 
 class Propensity(ForNonresponse):
@@ -19,7 +19,7 @@ class Propensity(ForNonresponse):
 
     method: Literal["propensity"] = "propensity"
     probability: Number | None = None
-    predictors: Listed[Expression] = pydantic.Field(default=[])
+    predictors: Listed[Predictor] = pydantic.Field(default=[])
     link: Literal["logit", "probit"] = "logit"
     by: Listed[Expression] = pydantic.Field(default=[])
     weighted: bool = True
