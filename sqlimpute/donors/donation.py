@@ -16,6 +16,12 @@ class Donation(Imputation):
     copies_values: ClassVar[bool] = True
     no_value: ClassVar[str] = "its class had no donor left"
 
+    def why_not_matched(self, job: Job) -> str | None:
+        return None
+
+    def takes_near_donors(self, job: Job) -> bool:
+        return self.has_recipient_constraints(job, self.targets(job))
+
     def groups(self, job: Job) -> list[Group]:
         targets = self.targets(job)
         follow_ups = {field for field in targets if field.applies and set(field.applies.fields) & set(targets)}

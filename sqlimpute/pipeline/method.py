@@ -10,6 +10,7 @@ from sqlimpute.compiler.random import Stream, stream
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.pipeline.fitted import Fitted, ModelKey, Models
 from sqlimpute.pipeline.history import Served, StepRecord
+from sqlimpute.pipeline.likeness import Likeness, Residuals
 from sqlimpute.pipeline.rao_shao import RaoShaoAdjustment
 from sqlimpute.records.state import Change, Records
 from sqlimpute.replicates.scheme import Scheme
@@ -85,6 +86,8 @@ class Method(Step):
     copies_values: ClassVar[bool] = False
     # Whether its values depend on the weights of other records.
     moves: ClassVar[bool] = True
+    # Whether its values are those that an earlier run imputed, whose variance this run cannot know.
+    restores_imputations: ClassVar[bool] = False
     # Whether it changes the weights.
     reweights: ClassVar[bool] = False
     # The output tables that it adds rows to, through StepRecord.tables, each with the columns that order it.
@@ -158,6 +161,22 @@ class Method(Step):
 
         `value` is a target or, where the method copies values, any expression of its targets.
         """
+        return None
+
+    def why_not_matched(self, job: Job) -> str | None:
+        """Why the matched variance cannot follow this step, or None if its `likeness` can."""
+        return f"{self.method} does not copy one donor's values" if self.moves else None
+
+    def likeness(self, done: StepRecord, served: Served) -> Likeness:
+        """Which donors could have stood in for those of the `served` records. By default, any of the class."""
+        return Likeness(served.donors)
+
+    def takes_near_donors(self, job: Job) -> bool:
+        """Whether a recipient's donor is like it in more than its class, so that the class's mean is no expectation."""
+        return False
+
+    def residuals(self, done: StepRecord, served: Served, field: Field) -> Residuals | None:
+        """The spread of the `served` records' true values about a model's, which an fpc must not take away."""
         return None
 
     def explained_inputs(self, job: Job) -> list[str]:

@@ -23,6 +23,7 @@ class Freeze(Imputation):
 
     uses_donors: ClassVar[bool] = False
     moves: ClassVar[bool] = False
+    restores_imputations: ClassVar[bool] = True
     no_value: ClassVar[str] = "its period is still open, or no value was published for it"
 
     method: Literal["freeze"] = "freeze"
