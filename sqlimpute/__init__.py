@@ -24,6 +24,9 @@ if TYPE_CHECKING:
     from sqlimpute.estimation.pooling import pool_test as pool_test
     from sqlimpute.execution.api import run as run
     from sqlimpute.execution.scripts import compile as compile
+    from sqlimpute.models.api import fit as fit
+    from sqlimpute.models.api import load as load
+    from sqlimpute.models.model import Model as Model
     from sqlimpute.outputs.result import Result as Result
     from sqlimpute.outputs.result import Table as Table
     from sqlimpute.spec.design import Design as Design
@@ -42,6 +45,8 @@ if TYPE_CHECKING:
 _LAZY = {
     "execution.api": ["run"],
     "execution.scripts": ["compile"],
+    "models.api": ["fit", "load"],
+    "models.model": ["Model"],
     "outputs.result": ["Result", "Table"],
     "spec.models": ["Edit", "Period", "Require", "Spec", "Variable"],
     "spec.design": ["Design", "Replicates"],

@@ -51,7 +51,10 @@ select
     events.step,
     events.method,
     events.level,
-{% for field in job.key %}
+{% for name in (job.training_key.names if job.training_key else []) %}
+    {{ "trained.key_%d" % loop.index if job.training_key.table else "events.donor_id" }} as {{ ("donor_" ~ name) | identifier }},
+{% endfor %}
+{% for field in job.key if not job.training_key %}
     {{ as_in_source(field, "events.donor_id" if job.key_is_row_id else "donor." ~ field.id if has_donors else "null") }} as {{ ("donor_" ~ field.name) | identifier }},
 {% endfor %}
     events.distance,
@@ -59,9 +62,12 @@ select
     events.new_value,
     events.reason
 from events
+{% if job.training_key and job.training_key.table %}
+left join {{ job.training_key.table }} as trained on trained.row_id = events.donor_id
+{% endif %}
 {% if not job.key_is_row_id %}
 join {{ base }} as own on own.row_id = events.row_id{{ " and own.copy_id = events.copy_id" if job.implicate }}
-{% if has_donors %}
+{% if has_donors and not job.training_key %}
 left join {{ base }} as donor on donor.row_id = events.donor_id{{ " and donor.copy_id = events.copy_id" if job.implicate }}
 {% endif %}
 {% endif %}

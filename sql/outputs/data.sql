@@ -28,7 +28,7 @@ where false{% for field in fields %} or {{ field.state }} <> 0 or {{ field.id }}
 {{ aliases.update(dict.fromkeys(part.fields, "written_%d" % loop.index)) or in_patches.extend(part.fields if part.is_patch else []) or "" -}}
 {% endfor %}
 select
-{% for field in job.scope.fields %}
+{% for field in job.data_fields %}
 {% set given = "source." ~ field.name | identifier %}
 {% if field.is_target %}
 {% set written, unchanged = aliases[field], read.converted(field) | trim if field.new_type else given %}

@@ -1,11 +1,23 @@
 """A spec, bound to its source's columns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.binding.inputs import Input, Inputs
 from sqlimpute.binding.scope import Scope
+from sqlimpute.compiler.types import Column
+from sqlimpute.compiler.workspace import Relation
 from sqlimpute.spec.models import Spec
+
+
+@dataclass(frozen=True)
+class TrainingKey:
+    """The key of the rows that a model was fitted on, by which the audit names its donors."""
+
+    names: Sequence[str]
+    # row_id, key_1, key_2... None where the key is the row_id, or there are no donors.
+    table: Relation | None
 
 
 @dataclass
@@ -20,6 +32,22 @@ class Job:
     # Each edit as one condition, with the tolerance built in.
     edits: dict[str, Expr] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    # Where a model is applied: all the new rows' columns, of which the scope has only those that it was fitted on.
+    shown: Sequence[Column] = ()
+    training_key: TrainingKey | None = None
+
+    @property
+    def data_fields(self) -> list[Field]:
+        """The columns of the data table, before those that the steps add."""
+        if not self.shown:
+            return self.scope.fields
+        known = {one.name: one for one in self.scope.fields}
+        numbering = [] if self.spec.key else [known.pop(self.source.columns[0].name)]
+        return [
+            *numbering,
+            *(known.pop(column.name, None) or Field(column, 0) for column in self.shown),
+            *known.values(),
+        ]
 
     @property
     def identity(self) -> list[Field]:

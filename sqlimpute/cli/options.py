@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -49,6 +50,14 @@ def param_values(params: list[str] | None) -> dict[str, str] | None:
         if "=" not in text:
             raise SpecError(f"--param {text}: write NAME=VALUE, as in --param day=2024-01-31.")
     return dict(text.split("=", 1) for text in params) if params else None
+
+
+def check_out_file(out: Path, read: Iterable[Path | None]) -> None:
+    """Refuses, before the work is done, a file that cannot be written or that is one of the inputs."""
+    if out.is_dir() or not out.parent.is_dir():
+        raise SpecError(f"Cannot write {out}. Name a file in a folder that exists.")
+    if out.exists() and any(path and path.exists() and out.samefile(path) for path in read):
+        raise SpecError(f"--out would overwrite {out}, which is an input. Name another file.")
 
 
 def engine_settings(memory_limit: str | None, threads: int | None, temp_dir: Path | None) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from sqlimpute.engines.duckdb.adapter import DuckDB
 from sqlimpute.errors import EngineError, SpecError
 
 _PASSWORDS = [re.compile(r"://[^:/@]*:(.*)@"), re.compile(r"(?i)\b(?:password|token)\s*=\s*([^&; ]+)")]
+IN_MEMORY = ":memory:"
 _CHOICES = "a DuckDB file, duckdb:///path, postgresql://user@host/database, sc://host:port or spark://host:port"
 
 
@@ -37,6 +38,16 @@ def connect(con: object = None, settings: Mapping[str, Any] | None = None) -> En
         f"Cannot run on a {type(con).__module__}.{type(con).__name__}. Pass a DuckDB or psycopg 3 connection, "
         "a SparkSession, a SQLAlchemy engine for PostgreSQL, or a URL."
     )
+
+
+def is_in_memory(con: object) -> bool:
+    """Whether `connect` would open a new, empty database that ends with its connection."""
+    return (os.environ.get("SQLIMPUTE_DB") or IN_MEMORY if con is None else con) in (IN_MEMORY, "duckdb://")
+
+
+def connection_of(engine: Any) -> object:
+    """What `connect` takes to give another engine that sees this one's work tables, and does not close them."""
+    return engine.session if engine.dialect == "spark" else engine.connection
 
 
 def _open(url: str, settings: Mapping[str, Any]) -> Engine:

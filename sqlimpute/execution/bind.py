@@ -1,5 +1,7 @@
 """Binds a spec to its source's columns, and reports every mistake in it before any record is read."""
 
+from collections.abc import Sequence
+
 import sqlimpute.steps  # noqa: F401
 from sqlimpute.binding.fields import Field
 from sqlimpute.binding.inputs import ROW_NUMBER, Input, Inputs
@@ -8,6 +10,7 @@ from sqlimpute.binding.params import Params
 from sqlimpute.binding.scope import Scope
 from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.dialect import Dialect
+from sqlimpute.compiler.types import Column
 from sqlimpute.edits.conditions import edit_condition
 from sqlimpute.errors import DataError, SourceError, SpecError
 from sqlimpute.estimation.checks import check_estimates
@@ -21,17 +24,26 @@ from sqlimpute.spec.base import ConditionText, NameText, NumberText, references
 from sqlimpute.spec.loading import Document
 
 
-def bind(document: Document, inputs: Inputs, dialect: Dialect, *, defers_params: bool = False) -> Job:
+def bind(
+    document: Document,
+    inputs: Inputs,
+    dialect: Dialect,
+    *,
+    defers_params: bool = False,
+    opened: Input | None = None,
+    shown: Sequence[Column] = (),
+) -> Job:
+    """A caller that has `opened` the source may hide some of its columns from the steps. See Job.shown."""
     spec, findings = document.spec, Findings()
     inputs.params = Params(spec.params)
     source = None
     with findings.at("source"):
-        source = _source(document, inputs)
+        source = _source(document, inputs, opened)
     if source is None:
         raise SourceError(str(document.refusal(findings.problems)))
     scope = Scope(source.columns, dialect, inputs.describe_apart, is_panel=spec.period is not None)
     scope.params = Params(spec.params, defers_params)
-    job = Job(spec, scope, inputs, source)
+    job = Job(spec, scope, inputs, source, shown=shown)
     steps = {position: step for position, step in enumerate(spec.steps) if isinstance(step, Method)}
 
     # Types are settled first, since each expression is checked against them.
@@ -72,9 +84,9 @@ def _notes_on_files(job: Job) -> list[str]:
     return notes
 
 
-def _source(document: Document, inputs: Inputs) -> Input:
+def _source(document: Document, inputs: Inputs, opened: Input | None) -> Input:
     spec = document.spec
-    source = inputs.open(spec.source, dict(spec.variables.items()))
+    source = opened or inputs.open(spec.source, dict(spec.variables.items()))
     if spec.key:
         return source
     if not source.is_local or spec.period or spec.implicate:

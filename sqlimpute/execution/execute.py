@@ -24,6 +24,7 @@ from sqlimpute.outputs.replicate_weights import replicate_tables
 from sqlimpute.outputs.response_rates import response_rates_table
 from sqlimpute.outputs.summary import summary_table
 from sqlimpute.outputs.tables import Output, models_table, record_order
+from sqlimpute.pipeline.fitted import Models
 from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.pipeline.method import Method
 from sqlimpute.pipeline.runner import run_steps
@@ -44,7 +45,7 @@ class Execution:
     outputs: dict[str, Output]
 
 
-def execute(ws: Workspace, job: Job, announce: Announce = log.info) -> Execution:
+def execute(ws: Workspace, job: Job, announce: Announce = log.info, models: Models | None = None) -> Execution:
     """`announce` is told of each phase as it starts. There are `phases(job)` of them."""
     for warning in job.warnings:
         ws.warn(warning)
@@ -52,7 +53,7 @@ def execute(ws: Workspace, job: Job, announce: Announce = log.info) -> Execution
     records = Records.start(ws, job, stage(ws, job))
     require_rows(records)
     with _naming_overflow(job):
-        history = run_steps(records, announce)
+        history = run_steps(records, announce, models)
     records = history[-1].after if history else records
 
     announce("Writing the data and the audit")
@@ -65,8 +66,8 @@ def execute(ws: Workspace, job: Job, announce: Announce = log.info) -> Execution
     warn_of_dropped_answers(records)
     if job.edits:
         outputs |= edit_tables(records, history)
-    if models := models_table(records, history):
-        outputs["models"] = models
+    if fitted := models_table(records, history):
+        outputs["models"] = fitted
     outputs |= _step_tables(ws, history)
     require_limits(records, outputs)
     if unfinished and ws.live:

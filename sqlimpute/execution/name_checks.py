@@ -34,7 +34,7 @@ def check_names(job: Job, findings: Findings) -> None:
     spec, steps = job.spec, steps_of(job).values()
     added = [f"{field.name}_imputed" for field in job.scope.targets]
     added += ["final_weight"] * any(step.reweights for step in steps) + ["imputation"] * numbers_copies(job)
-    for name in _clashes(added, (field.name for field in job.scope.fields)):
+    for name in _clashes(added, (field.name for field in job.data_fields)):
         findings.add("source", f"the data table adds a column '{name}', but the source has one. Rename or drop it.")
 
     audit = [*AUDIT_COLUMNS, *["edit"] * bool(spec.edits), *(f"donor_{field.name}" for field in job.key)]

@@ -17,6 +17,7 @@ from sqlimpute.execution.bind import bind
 from sqlimpute.execution.publish import Destination
 from sqlimpute.outputs.result import Result
 from sqlimpute.outputs.tables import Output
+from sqlimpute.pipeline.fitted import Models
 from sqlimpute.spec.loading import Document, SpecLike, load
 
 
@@ -26,12 +27,22 @@ class Session:
     ws: LiveWorkspace
     job: Job
     destination: Destination | None
+    # A fitted model's tables, which the steps then apply, and what it must be told of the result.
+    models: Models | None = None
+    on_result: Callable[[Result], None] | None = None
     _kept: list[Relation] | None = field(default=None, init=False)
 
     def result(self, outputs: Mapping[str, Output]) -> Result:
         """Hands these tables, and the engine, over to a Result. The other work tables go when the session ends."""
-        self._kept = [output.relation for output in outputs.values()]
-        return Result(self.ws, outputs)
+        self.hand_over([output.relation for output in outputs.values()])
+        result = Result(self.ws, outputs)
+        if self.on_result:
+            self.on_result(result)
+        return result
+
+    def hand_over(self, tables: list[Relation]) -> None:
+        """Leaves these tables and the engine open when the session ends, for the caller to close."""
+        self._kept = tables
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """What a run returns: tables that stay in the database until they are asked for."""
 
 import html
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Self
 
 from sqlimpute.compiler.templates import render
@@ -13,6 +13,7 @@ from sqlimpute.spec.step import Step
 
 if TYPE_CHECKING:
     import pandas as pd
+    import polars as pl
     import pyarrow as pa
 
 _SHOWN_ROWS = 20
@@ -43,6 +44,14 @@ class Table:
     def arrow(self) -> "pa.Table":
         """Fetches it as an Arrow table."""
         return self._batches().read_all()
+
+    def pl(self) -> "pl.DataFrame":
+        """Fetches it as a Polars DataFrame."""
+        try:
+            import polars as pl
+        except ImportError:
+            raise SpecError("Polars is not installed. Run: pip install polars") from None
+        return pl.DataFrame(self.arrow())
 
     def __repr__(self) -> str:
         return f"<sqlimpute.Table {self.name}>"
@@ -76,6 +85,7 @@ class Result(Mapping[str, Table]):
         self._ws = ws
         self._tables = {name: Table(self, output) for name, output in outputs.items()}
         self._is_closed = False
+        self._after_closing: Callable[[], None] = lambda: None
 
     @property
     def data(self) -> Table:
@@ -93,6 +103,7 @@ class Result(Mapping[str, Table]):
             self._is_closed = True
             self._ws.clear()
             self._ws.engine.close()
+            self._after_closing()
 
     def __getitem__(self, name: str) -> Table:
         if name not in self._tables:

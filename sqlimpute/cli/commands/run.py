@@ -1,6 +1,7 @@
 """sqlimpute run."""
 
 import time
+from contextlib import AbstractContextManager
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,6 +11,7 @@ from typer import Option
 from sqlimpute.cli import options
 
 if TYPE_CHECKING:
+    from sqlimpute.execution.session import Session
     from sqlimpute.outputs.result import Result
 
 # Left out of the terminal's tables, to keep them narrow.
@@ -42,23 +44,30 @@ def command(
     temp_dir: options.TempDir = None,
 ) -> None:
     """Run a spec, and print its summary and estimates."""
+    from sqlimpute.execution.session import open_session
+
+    document = options.load_spec(spec, source=source, seed=seed, output=output, params=params)
+    settings = options.engine_settings(memory_limit, threads, temp_dir)
+    run_and_print(open_session(document, db, settings=settings), out, format, as_json=as_json, quiet=quiet)
+
+
+def run_and_print(
+    opening: AbstractContextManager["Session"], out: Path | None, format: Format, *, as_json: bool, quiet: bool
+) -> None:
     from sqlimpute.cli.display import print_json, print_warnings, progress
     from sqlimpute.cli.writing import check_folder, write_tables
     from sqlimpute.execution.api import run_in
     from sqlimpute.execution.execute import phases
-    from sqlimpute.execution.session import open_session
 
     started = time.perf_counter()
-    document = options.load_spec(spec, source=source, seed=seed, output=output, params=params)
-    settings = options.engine_settings(memory_limit, threads, temp_dir)
-    with open_session(document, db, settings=settings) as session:
+    with opening as session:
         if out:
             check_folder(out, format, session.job)
         with progress(phases(session.job), is_wanted=not quiet) as announce:
             result = run_in(session, announce)
     with result:
         files = write_tables(result, out, format) if out else []
-        published = [result[name].name for name in result] if document.spec.output else []
+        published = [result[name].name for name in result] if session.job.spec.output else []
         if as_json:
             facts = {"published": published, "files": files, "seconds": round(time.perf_counter() - started, 3)}
             print_json({"status": "done", **_as_json(result), **facts})

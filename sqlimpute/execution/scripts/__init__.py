@@ -14,6 +14,7 @@ from sqlimpute.execution.execute import execute
 from sqlimpute.execution.publish import run_table
 from sqlimpute.execution.scripts.dbt import DbtModel
 from sqlimpute.execution.scripts.script import Script
+from sqlimpute.pipeline.fitted import Models
 from sqlimpute.pipeline.runner import steps_of
 from sqlimpute.spec.loading import SpecLike, load, with_params
 
@@ -41,9 +42,12 @@ def compile(
         if dbt:
             model = DbtModel(job)
             return model.text(execute(model, job).outputs, "data" if dbt is True else dbt)
-        script = Script(job)
-        execution = execute(script, job, script.heading)
-        return script.text(execution.outputs | {"run": run_table(script, execution)})
+        return script_of(Script(job), job)
+
+
+def script_of(script: Script, job: Job, models: Models | None = None) -> str:
+    execution = execute(script, job, script.heading, models)
+    return script.text(execution.outputs | {"run": run_table(script, execution)})
 
 
 @contextmanager

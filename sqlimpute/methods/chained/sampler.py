@@ -147,9 +147,7 @@ def _draw(model: ConditionalModel, visit: Visit, fit: ModelFit) -> Serving:
     )
     # A draw that an edit refuses leaves an earlier one in place, whose donor must then be known.
     is_noted = visit.is_last or has_edits
-    # The audit names a donor by its row among these records, which a given model's donors are not.
-    names_donors = model.has_donors and not is_applied
-    notes = ["donor_id"] * (is_noted and names_donors) + ["level"] * (is_noted and bool(target.step.collapse))
+    notes = ["donor_id"] * (is_noted and model.has_donors) + ["level"] * (is_noted and bool(target.step.collapse))
     is_exact = target.variable.model in (*CATEGORICAL, "pmm") and not (field.min or field.max) and field.kind != "text"
     rows = target.writer.redrawn(draw.rows, draw.column, is_exact=is_exact)
     serves_all = len(serving) == len(target.classes.with_gaps(field))
