@@ -82,7 +82,7 @@ def _plotly() -> str:
     try:
         from plotly.offline import get_plotlyjs
     except ImportError as error:
-        raise EngineError("The report needs plotly. Run: pip install 'sqlimpute[report]'") from error
+        raise EngineError("The report needs plotly. Run: pip install plotly") from error
     return str(get_plotlyjs())
 
 

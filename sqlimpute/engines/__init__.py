@@ -15,6 +15,7 @@ from sqlimpute.errors import EngineError, SpecError
 
 _PASSWORDS = [re.compile(r"://[^:/@]*:(.*)@"), re.compile(r"(?i)\b(?:password|token)\s*=\s*([^&; ]+)")]
 IN_MEMORY = ":memory:"
+_DRIVERS = {"postgres": "psycopg[binary]", "spark": "pyspark[connect]"}
 _CHOICES = "a DuckDB file, duckdb:///path, postgresql://user@host/database, sc://host:port or spark://host:port"
 
 
@@ -80,23 +81,24 @@ def _open_postgres(url: str) -> Engine:
 
 def _open_spark(url: str) -> Engine:
     adapter = _adapter("spark")
-    from pyspark.sql import SparkSession
+    from sqlimpute.engines.spark.sessions import open_session
 
     try:
-        if url.startswith("sc://"):
-            return adapter.Spark(SparkSession.builder.remote(url).create(), owned=True)  # type: ignore[no-any-return]
-        owned = SparkSession.getActiveSession() is None
-        master = url.removeprefix("spark://") if url.startswith("spark://local") and ":" not in url[8:] else url
-        return adapter.Spark(SparkSession.builder.master(master).getOrCreate(), owned=owned)  # type: ignore[no-any-return]
+        session, release = open_session(url)
+        return adapter.Spark(session, release=release)  # type: ignore[no-any-return]
     except Exception as error:  # the launcher raises whatever Java or gRPC gave it
         failure = _without_passwords(str(error), url)
-    raise EngineError(f"Cannot start Spark (it needs Java 17 or later): {failure}")
+    problem = "Cannot reach Spark" if url.startswith("sc://") else "Cannot start Spark (it needs pyspark and Java 17)"
+    raise EngineError(f"{problem}: {failure}")
 
 
 def _from_sqlalchemy(given: Any) -> Engine:
     adapter = _adapter("postgres")
     if not hasattr(given, "raw_connection"):  # a Connection, perhaps inside a transaction
-        return connect(given.connection.driver_connection)
+        engine = connect(given.connection.driver_connection)
+        if given.in_transaction():
+            given.exec_driver_sql("select 1").close()  # SQLAlchemy's begin() reaches the server only with a statement
+        return engine
     url = given.url.set(drivername="postgresql").render_as_string(hide_password=False)
     if given.dialect.driver != "psycopg":
         return _open_postgres(url)
@@ -113,7 +115,7 @@ def _adapter(name: str) -> ModuleType:
     try:
         return importlib.import_module(f"sqlimpute.engines.{name}.adapter")
     except ImportError as error:
-        raise EngineError(f"The {name} driver is not installed. Run: pip install 'sqlimpute[{name}]'") from error
+        raise EngineError(f"The {name} driver is not installed. Run: pip install '{_DRIVERS[name]}'") from error
 
 
 def _without_passwords(message: str, url: str) -> str:

@@ -1,10 +1,11 @@
 """What sqlimpute asks of a database."""
 
 import logging
+import threading
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -14,6 +15,7 @@ from sqlimpute.compiler.syntax import TEMPLATE_DIALECT
 from sqlimpute.compiler.templates import identifier, render
 from sqlimpute.compiler.types import Column
 from sqlimpute.engines.registry import DIALECTS
+from sqlimpute.engines.sharing import shared_by
 from sqlimpute.errors import EngineError, FailureKind, SpecError
 
 if TYPE_CHECKING:
@@ -71,13 +73,29 @@ class Engine(ABC):
 
     dialect: ClassVar[str]
 
-    def __init__(self) -> None:
+    def __init__(self, connection: object) -> None:
         self.work_prefix = f"sqlimpute_{uuid.uuid4().hex[:8]}"
+        self._shared = shared_by(connection)
+        self._pinned_by: set[int] = set()
+
+    @contextmanager
+    def pinned(self) -> Iterator[None]:
+        """Holds each setting that could change a result at one value, and then puts the caller's own back."""
+        if self._is_pinned:
+            yield
+            return
+        with self._pinning():
+            self._pinned_by.add(threading.get_ident())
+            try:
+                yield
+            finally:
+                self._pinned_by.remove(threading.get_ident())
 
     @contextmanager
     def running(self, output: TableName | None) -> Iterator[None]:
-        """Sets the connection up for a run, and puts its settings back afterwards."""
-        yield
+        """Sets the connection up for a run that publishes to `output`."""
+        with self.pinned():
+            yield
 
     def work_name(self, name: str) -> str:
         """The SQL name of one of this run's work tables, in a spelling that every dialect reads."""
@@ -109,7 +127,7 @@ class Engine(ABC):
 
     @abstractmethod
     def batches(self, query: str) -> "pa.RecordBatchReader":
-        """Streams a query's rows to Python."""
+        """A query's rows. They are streamed within `pinned`, and must be read before it ends."""
 
     @abstractmethod
     def existing(self, prefix: TableName) -> list[Existing]:
@@ -131,6 +149,14 @@ class Engine(ABC):
         """Drops a work table on the way out, when the connection may already be unusable."""
         with suppress(EngineError):
             self.drop(name)
+
+    @property
+    def _is_pinned(self) -> bool:
+        return threading.get_ident() in self._pinned_by
+
+    @abstractmethod
+    def _pinning(self) -> AbstractContextManager[None]:
+        """Where a connection runs one statement at a time, it also keeps other threads' runs waiting."""
 
     def _statement(self, macro: str, /, **parameters: Any) -> str:
         return render(f"engines/{self.dialect}/adapter:{macro}", **parameters)

@@ -23,9 +23,10 @@ def embedded_for(engine: Engine) -> EmbeddedEngine:
 def embedded_rows(engine: Engine, query: str) -> Iterator[tuple[EmbeddedEngine, str]]:
     """An embedded engine, and a query that gives these rows on it, once."""
     if isinstance(engine, DuckDB):
-        yield engine, query
+        with engine.pinned():
+            yield engine, query
         return
-    with closing(DuckDB.open()) as local:
+    with engine.pinned(), closing(DuckDB.open()) as local:
         local.register("fetched", engine.batches(query))
         yield local, render("compiler/basics:everything", relation="fetched")
 

@@ -72,8 +72,10 @@ class LiveWorkspace(Workspace):
 
     def _store(self, view: Relation) -> Relation:
         table = self.reserve(view.split("_", 2)[2])
-        self.engine.create(table, self.statement(self._views[view]))
+        with self.engine.pinned():
+            self.engine.create(table, self.statement(self._views[view]))
         return table
 
     def _fetch(self, query: str) -> list[tuple[Any, ...]]:
-        return self.engine.fetch(query)
+        with self.engine.pinned():
+            return self.engine.fetch(query)

@@ -61,11 +61,12 @@ def open_session(
         unless_handed_over.callback(engine.close)
         unless_handed_over.callback(ws.clear)
         try:
-            job = binder(document, inputs, DIALECTS[engine.dialect])
-            destination = Destination(engine, job) if job.spec.output else None
-            with engine.running(destination.prefix if destination else None):
-                session = Session(engine, ws, job, destination)
-                yield session
+            with engine.pinned():
+                job = binder(document, inputs, DIALECTS[engine.dialect])
+                destination = Destination(engine, job) if job.spec.output else None
+                with engine.running(destination.prefix if destination else None):
+                    session = Session(engine, ws, job, destination)
+                    yield session
         finally:
             inputs.close()
         if session._kept is not None:

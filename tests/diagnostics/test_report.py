@@ -140,7 +140,7 @@ def test_an_empty_source_and_a_spec_with_no_steps(con):
 
 def test_a_missing_library_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "plotly.offline", None)
-    with pytest.raises(sqlimpute.EngineError, match=r"sqlimpute\[report\]"):
+    with pytest.raises(sqlimpute.EngineError, match="pip install plotly"):
         report(spec(), pd.DataFrame())
 
 

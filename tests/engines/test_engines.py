@@ -213,5 +213,5 @@ def test_passwords_reach_no_error_or_log(tmp_path, caplog, password):
 
 def test_a_missing_driver_gets_its_install_command(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "sqlimpute.engines.postgres.adapter", None)
-    with pytest.raises(sqlimpute.EngineError, match=r"pip install 'sqlimpute\[postgres\]'"):
+    with pytest.raises(sqlimpute.EngineError, match=r"pip install 'psycopg\[binary\]'"):
         sqlimpute.run(MEAN, f"postgresql:///db?host={tmp_path}")

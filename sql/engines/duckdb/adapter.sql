@@ -1,5 +1,15 @@
 {# Statements of the DuckDB adapter. They are run as written. #}
 {% macro setting(name, value) %}set {{ name }} = {{ value | literal }}{% endmacro %}
+{% macro settings(names) %}
+select {% for name in names %}current_setting({{ name | literal }}){{ ", " if not loop.last }}{% endfor %}
+{% endmacro %}
+{% macro configure(settings, reset=()) %}
+{% for name in reset %}reset session {{ name }};{% endfor %}
+{% for name, value in settings.items() %}set session {{ name }} = {{ value | literal }};{% endfor %}
+{% endmacro %}
+{% macro reset(names) %}{{ configure({}, names) }}{{ settings(names) }}{% endmacro %}
+{% macro failed_transaction() %}begin; select error('An earlier statement of this transaction failed.'){% endmacro %}
+
 {% macro describe(query) %}describe {{ query }}{% endmacro %}
 {% macro everything(table) %}select * from {{ table }}{% endmacro %}
 {% macro create(name, query) %}create temporary table {{ name }} as

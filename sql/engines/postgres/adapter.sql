@@ -1,12 +1,12 @@
 {# Statements of the PostgreSQL adapter. They are run as written. #}
 {% macro settings(names) %}
-select name, setting from pg_settings where name in ({{ names | map("literal") | join(", ") }})
+select name, setting, source from pg_settings where name in ({{ names | map("literal") | join(", ") }})
 {% endmacro %}
 
-{% macro configure(settings) %}
+{% macro configure(settings, is_local) %}
 select
 {% for name, value in settings.items() %}
-    set_config({{ name | literal }}, {{ value | literal }}, false){{ "," if not loop.last }}
+    set_config({{ name | literal }}, {{ value | literal }}, {{ is_local | literal }}){{ "," if not loop.last }}
 {% endfor %}
 {% endmacro %}
 
@@ -41,10 +41,22 @@ select
 where false
 {% endmacro %}
 
+{# `columns` have Arrow's types. Times are sent as counts since 1970, for Python has no infinite or BC ones.
+   An infinity is the last count, as in DuckDB. #}
 {% macro readable(query, columns) %}
 select
 {% for name, type in columns %}
-    {{ "cast(%s as %s)" % (name | identifier, type) if type else name | identifier }}{{ "," if not loop.last }}
+{% set value = "wanted." ~ name | identifier %}
+{% if type.startswith(("timestamp", "date32")) %}
+{% set end = 2147483647 if type.startswith("date32") else 9223372036854775807 %}
+    case {{ value }} when 'infinity' then {{ end }} when '-infinity' then -{{ end }} else
+    {{ "%s - date '1970-01-01'" % value if type.startswith("date32") else "cast(extract(epoch from %s) * 1000000 as bigint)" % value }} end
+{% elif type.startswith("decimal") %}
+    nullif({{ value }}, 'NaN')
+{% else %}
+    {{ "cast(%s as %s)" % (value, "text" if type == "string" else "float8") if type in ("string", "double") else value }}
+{% endif %}
+    {{ "," if not loop.last }}
 {% endfor %}
 from ({{ query }}) as wanted
 {% endmacro %}

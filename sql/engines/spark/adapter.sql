@@ -6,3 +6,12 @@ create table {{ table }} comment {{ comment | literal("spark") }} as {{ query }}
 {% macro rename(table, to) %}alter table {{ table }} rename to {{ to }}{% endmacro %}
 {% macro tables(schema) %}show tables in {{ schema }}{% endmacro %}
 {% macro details(table) %}describe table extended {{ table }}{% endmacro %}
+
+{# A real work table, and its rows under their own names. `columns` are (stored name, own name, has no type). #}
+{% macro save(table, view, columns) %}
+create table {{ table }} comment 'sqlimpute work table' as
+select {% for stored, _, is_void in columns %}{{ "0 as " if is_void }}{{ stored }}{{ ", " if not loop.last }}{% endfor %} from {{ view }}
+{% endmacro %}
+{% macro saved(table, columns) %}
+select {% for stored, own, is_void in columns %}{{ "null" if is_void else stored }} as {{ own }}{{ ", " if not loop.last }}{% endfor %} from {{ table }}
+{% endmacro %}

@@ -1,13 +1,14 @@
 """Embedded DuckDB. Work tables are temporary, so a killed run leaves none behind."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import duckdb
 
 from sqlimpute.compiler.types import Column
 from sqlimpute.engines.base import BATCH_ROWS, Engine, Existing, TableName
+from sqlimpute.engines.duckdb.settings import locked, pin, pinned
 from sqlimpute.errors import EngineError, FailureKind, SpecError
 
 if TYPE_CHECKING:
@@ -29,10 +30,12 @@ class DuckDB(Engine):
     dialect = "duckdb"
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, *, owned: bool = False) -> None:
-        super().__init__()
+        super().__init__(connection)
         self.connection = connection
         self.is_owned = owned
         self._registered: set[str] = set()
+        self._stays_pinned = False
+        self._locked_settings: list[str] = []
 
     @classmethod
     def open(cls, path: str = ":memory:", settings: Mapping[str, Any] | None = None) -> "DuckDB":
@@ -41,7 +44,11 @@ class DuckDB(Engine):
         except duckdb.Error as error:
             raise EngineError(f"Cannot open {path}: {error}") from error
         engine = cls(connection, owned=True)
-        for name, value in {"enable_progress_bar": False, **(settings or {})}.items():
+        with suppress(EngineError):  # the caller has the same file open, and has locked its configuration
+            engine._call("setting", name="enable_progress_bar", value=False)
+            pin(engine._call)
+            engine._stays_pinned = True
+        for name, value in (settings or {}).items():
             try:
                 engine._call("setting", name=name, value=value)
             except EngineError as error:
@@ -54,7 +61,11 @@ class DuckDB(Engine):
             return self.connection.execute(query).fetchall()
 
     def describe(self, query: str) -> list[Column]:
-        return [Column.of(name, type_name) for name, type_name, *_ in self._call("describe", query=query)]
+        with self.pinned():
+            columns = [Column.of(name, type_name) for name, type_name, *_ in self._call("describe", query=query)]
+        if self._locked_settings and any("WITH TIME ZONE" in column.type for column in columns):
+            raise locked(self._locked_settings)
+        return columns
 
     def create(self, name: str, query: str) -> None:
         with self.writing():
@@ -94,20 +105,22 @@ class DuckDB(Engine):
             self._call("drop", table=name)
 
     def batches(self, query: str) -> "pa.RecordBatchReader":
-        with self._running(query):
+        can_stream = self._is_pinned or self._stays_pinned  # putting the settings back would end the stream
+        with self.pinned(), self._running(query):
             result: Any = self.connection.sql(query)
             # DuckDB 1.4 knows only the second name, and 2.0 only the first.
-            return (getattr(result, "to_arrow_reader", None) or result.fetch_arrow_reader)(BATCH_ROWS)
+            rows = (getattr(result, "to_arrow_reader", None) or result.fetch_arrow_reader)(BATCH_ROWS)
+            return rows if can_stream else rows.read_all().to_reader()
 
     def frame(self, query: str) -> Any:
-        with self._running(query):
+        with self.pinned(), self._running(query):
             return self.connection.execute(query).df()
 
     @classmethod
     def frame_of(cls, rows: "pa.Table") -> Any:
         """Another engine's rows as a DataFrame, with the types that DuckDB would give them."""
-        with duckdb.connect() as connection:
-            return connection.from_arrow(rows).df()
+        with closing(cls.open()) as engine:
+            return engine.connection.from_arrow(rows).df()
 
     def resolve(self, name: TableName) -> TableName:
         found = self._call("find_schema", parts=name.schema)
@@ -150,14 +163,23 @@ class DuckDB(Engine):
         self._call("commit")
 
     @contextmanager
+    def _pinning(self) -> Iterator[None]:
+        with self._shared.lock:
+            if self._stays_pinned:
+                yield
+                return
+            with pinned(self._call) as self._locked_settings:
+                yield
+
+    @contextmanager
     def _running(self, query: str) -> Iterator[None]:
         try:
-            with self._reporting(query, duckdb.Error):
+            with self._shared.lock, self._reporting(query, duckdb.Error):
                 yield
         except RuntimeError as error:
-            if isinstance(error.__cause__, KeyboardInterrupt):  # how DuckDB reports Ctrl-C
+            if error.__cause__:  # how DuckDB passes on what a signal's handler raised
                 self.connection.interrupt()
-                raise KeyboardInterrupt from None
+                raise error.__cause__ from None
             raise
 
     def _explain(self, error: BaseException) -> str:

@@ -11,11 +11,14 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import psycopg
+from psycopg.pq import TransactionStatus
 from psycopg.rows import tuple_row
 
 from sqlimpute.compiler.templates import identifier
 from sqlimpute.compiler.types import Column
 from sqlimpute.engines.base import BATCH_ROWS, SQLSTATES, Engine, Existing, TableName
+from sqlimpute.engines.postgres.settings import pinned
+from sqlimpute.engines.postgres.underflow import is_underflow, without_underflow
 from sqlimpute.errors import EngineError, FailureKind
 
 if TYPE_CHECKING:
@@ -23,16 +26,6 @@ if TYPE_CHECKING:
 
 _WORK_TABLE = re.compile(r"sqlimpute_([0-9a-f]{8})_\d+_\w+")
 _WORK_COMMENT = "sqlimpute work table"
-_SETTINGS = {
-    # Every join here is between whole tables, where one wrong row estimate makes a nested loop quadratic.
-    "enable_nestloop": "off",
-    # So does a merge join on the class alone, which looks cheap where both sides are sorted by it already.
-    "enable_mergejoin": "off",
-    "jit": "off",
-    "standard_conforming_strings": "on",
-    "extra_float_digits": "1",
-}
-_LEAST_WORK_MEM_KB = 64 * 1024
 _TYPES = {
     "smallint": "SMALLINT",
     "integer": "INTEGER",
@@ -52,44 +45,37 @@ class Postgres(Engine):
     dialect = "postgres"
 
     def __init__(self, connection: psycopg.Connection[Any], *, release: Callable[[], None] | None = None) -> None:
-        super().__init__()
+        super().__init__(connection)
         self.connection = connection
         self._release = release
         self._work_schema: str | None = None
 
     @contextmanager
     def running(self, output: TableName | None) -> Iterator[None]:
-        before = dict(self._call("settings", names=[*_SETTINGS, "work_mem"]))
-        work_mem = max(int(before["work_mem"]), _LEAST_WORK_MEM_KB)
-        self._call("configure", settings={**_SETTINGS, "work_mem": str(work_mem)})
-        try:
+        with self.pinned():
             if output:
                 self._claim(self.resolve(output).schema)
             yield
-        finally:
-            with suppress(EngineError):
-                self._call("configure", settings=before)
 
     def work_name(self, name: str) -> str:
         table = super().work_name(name)
         return f"{identifier(self._work_schema)}.{table}" if self._work_schema else table
 
     def fetch(self, query: str) -> list[tuple[Any, ...]]:
-        with self._cursor(query) as cursor:
-            cursor.execute(query.encode(), prepare=False)
-            return cursor.fetchall() if cursor.description else []
+        return self._unless_underflow(query, self._execute)
 
     def describe(self, query: str) -> list[Column]:
         statement = self._statement("no_rows", query=query)
-        with self._cursor(statement) as cursor:
+        with self.pinned(), self._cursor(statement) as cursor:
             result = cursor.execute(statement.encode(), prepare=False).pgresult
             assert result is not None and cursor.description is not None
             names = [column.name for column in cursor.description]
-            types = [(result.ftype(i), result.fmod(i)) for i in range(len(names))]
-        return [_column(name, *found) for name, found in zip(names, self._call("types", types=types), strict=True)]
+            types = self._call("types", types=[(result.ftype(i), result.fmod(i)) for i in range(len(names))])
+        return [_column(name, *found) for name, found in zip(names, types, strict=True)]
 
     def create(self, name: str, query: str) -> None:
-        self._call("create", name=name, query=query, shared=bool(self._work_schema), comment=_WORK_COMMENT)
+        options = {"name": name, "shared": bool(self._work_schema), "comment": _WORK_COMMENT}
+        self._unless_underflow(query, lambda text: self._execute(self._statement("create", query=text, **options)))
 
     def load(self, name: str, rows: "pa.RecordBatchReader") -> None:
         self.create(name, self._statement("empty", columns=[(f.name, _type_for(f.type)) for f in rows.schema]))
@@ -106,10 +92,12 @@ class Postgres(Engine):
     def batches(self, query: str) -> "pa.RecordBatchReader":
         import pyarrow as pa
 
+        if not self._is_pinned:
+            with self.pinned():
+                return self.batches(query).read_all().to_reader()
         columns = self.describe(query)
         schema = pa.schema([(column.name, _arrow_type(column)) for column in columns])
-        casts = [(field.name, {"string": "text", "double": "float8"}.get(str(field.type))) for field in schema]
-        statement = self._statement("readable", query=query, columns=casts)
+        statement = self._statement("readable", query=query, columns=[(f.name, str(f.type)) for f in schema])
 
         def read() -> Iterator["pa.RecordBatch"]:
             with self._cursor(statement, name=f"{self.work_prefix}_rows") as cursor:
@@ -163,6 +151,28 @@ class Postgres(Engine):
             if ours and self._run_number(found.name.table) not in alive:
                 self.discard(found.name.sql())
 
+    @contextmanager
+    def _pinning(self) -> Iterator[None]:
+        with self._shared.lock:
+            in_transaction = self.connection.info.transaction_status != TransactionStatus.IDLE
+            with pinned(self._call, in_transaction=in_transaction):
+                yield
+
+    def _execute(self, statement: str) -> list[tuple[Any, ...]]:
+        with self._shared.lock, self._cursor(statement) as cursor:
+            encoding = "utf-8" if self.connection.info.encoding == "ascii" else self.connection.info.encoding
+            cursor.execute(statement.encode(encoding), prepare=False)
+            return cursor.fetchall() if cursor.description else []
+
+    @staticmethod
+    def _unless_underflow(query: str, run: Callable[[str], list[tuple[Any, ...]]]) -> list[tuple[Any, ...]]:
+        try:
+            return run(query)
+        except EngineError as error:
+            if not is_underflow(error.__cause__):
+                raise
+        return run(without_underflow(query))
+
     def _classify(self, error: BaseException) -> FailureKind | None:
         return SQLSTATES.get(getattr(error, "sqlstate", None))
 
@@ -178,7 +188,17 @@ class Postgres(Engine):
             self.connection.transaction(),
             self.connection.cursor(name, row_factory=tuple_row) as cursor,
         ):
-            yield cursor
+            try:
+                yield cursor
+            finally:
+                self._stop_statement()
+
+    def _stop_statement(self) -> None:
+        """A signal's handler may raise while the server is at work. Until that stops, nothing can be cleaned up."""
+        if self.connection.info.transaction_status == TransactionStatus.ACTIVE:
+            self.connection.cancel_safe()
+            while self.connection.pgconn.get_result() is not None:
+                pass
 
 
 def _column(name: str, type_name: str, category: str) -> Column:
@@ -242,6 +262,15 @@ def _type_for(arrow: "pa.DataType") -> str:
 
 
 def _python_values(column: "pa.Array") -> list[Any]:
+    import pyarrow as pa
+
+    if pa.types.is_date32(column.type) or pa.types.is_timestamp(column.type):
+        # The embedded engine's infinities are the ends of the integers, which no datetime can hold.
+        end = 2 ** (column.type.bit_width - 1) - 1
+        counts = column.cast(f"int{column.type.bit_width}").to_pylist()
+        if end in counts or -end in counts:
+            words = {end: "infinity", -end: "-infinity"}
+            return [words.get(count) or value.as_py() for count, value in zip(counts, column, strict=True)]
     values: list[Any] = column.to_pylist()
     if _type_for(column.type) == "jsonb":
         return [None if value is None else json.dumps(value, default=str) for value in values]

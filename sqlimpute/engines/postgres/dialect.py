@@ -118,6 +118,8 @@ _REWRITES: dict[type[exp.Expr], Rewrite] = {
     exp.Round: _round,
     exp.Exp: _exp,
     exp.Log: _log,
+    # Otherwise it hashes the bytes of the database's encoding, on which the draws would then depend.
+    exp.MD5: lambda node: call("md5", call("convert_to", node.this, text("UTF8"))),
     exp.Mod: _remainder,
     exp.RegexpExtract: _extract,
     exp.Year: _date_part("year"),

@@ -1,86 +1,66 @@
-"""Spark, classic or Connect. Work tables are cached checkpoints behind temporary views."""
+"""Spark, classic or Connect. Work tables are cached checkpoints or, where those will not do, real tables."""
 
+import atexit
 import itertools
-from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Any
-
-from py4j.protocol import Py4JError  # type: ignore[import-untyped]
-from pyspark.errors import PySparkException
 
 from sqlimpute.compiler.types import Column
 from sqlimpute.engines.base import SQLSTATES, Engine, Existing, TableName
-from sqlimpute.errors import FailureKind
+from sqlimpute.engines.spark import storage
+from sqlimpute.engines.spark.failures import FAILURES, sqlstates
+from sqlimpute.engines.spark.settings import COALESCING, CONSTRAINTS, SUBSTITUTION, TIME_ZONE, Settings, refused
+from sqlimpute.errors import EngineError, FailureKind
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-_SETTINGS = {
-    # Otherwise ${...} in a user's text would be replaced.
-    "spark.sql.variable.substitute": "false",
-    "spark.sql.parser.escapedStringLiterals": "false",
-    # Constraints are carried across checkpoints, and their number can double with each one.
-    "spark.sql.constraintPropagation.enabled": "false",
-    # The next three keep a large class spread over the tasks. A table of few classes leaves most partitions empty,
-    # and Spark would for that reason not broadcast it.
-    "spark.sql.adaptive.nonEmptyPartitionRatioForBroadcastJoin": "0",
-    # A window or a sum within a class would otherwise reuse a partitioning by the class alone.
-    "spark.sql.requireAllClusterKeysForDistribution": "true",
-    # For a large class among too many to broadcast.
-    "spark.sql.adaptive.forceOptimizeSkewedJoin": "true",
-}
-_TYPES = {"string": "VARCHAR", "timestamp": "TIMESTAMPTZ", "timestamp_ntz": "TIMESTAMP", "void": "INTEGER"}
-# Where a shuffle puts a class in one partition, coalescing has one task read it, even if the join is then broadcast.
-# It is turned off once a table has this many rows. Below that, it saves much time.
-_COALESCING, _LARGE_TABLE = "spark.sql.adaptive.coalescePartitions.enabled", 1_000_000
+_TYPES = {"timestamp": "TIMESTAMPTZ", "timestamp_ntz": "TIMESTAMP", "void": "INTEGER"}
+# Coalescing is turned off once a table has this many rows. Below that, it saves much time.
+_LARGE_TABLE = 1_000_000
+_NAMES_OF_UTC = (None, "UTC", "Etc/UTC", "GMT", "Z", "+00:00")
 _STAGED = "__sqlimpute_next"
 
 
 class Spark(Engine):
     dialect = "spark"
 
-    def __init__(self, session: Any, *, owned: bool = False) -> None:
-        super().__init__()
+    def __init__(self, session: Any, *, release: Callable[[], None] | None = None) -> None:
+        super().__init__(session)
         self.session = session
-        self._owned = owned
+        self._release = release
+        self._settings = Settings(session)
+        self._uses_checkpoints = True
+        self._work_schema: tuple[str, ...] = ()
+        self._real_tables: dict[str, str] = {}
 
     @contextmanager
     def running(self, output: TableName | None) -> Iterator[None]:
-        with self._running("-- settings"):
-            before = {name: self.session.conf.get(name) for name in (*_SETTINGS, _COALESCING)}
-        self._configure(_SETTINGS)
-        try:
+        with self.pinned():
+            self._work_schema = output.schema if output else ()
+            # A checkpoint is lost with its executor. Only a run that publishes is known to have a schema to write to.
+            loses_executors = output and self._settings.value("spark.dynamicAllocation.enabled") == "true"
+            self._uses_checkpoints = self._settings.value(CONSTRAINTS) == "false" and not loses_executors
             yield
-        finally:
-            self._configure(before)
 
     def spelled(self, relation: str) -> str:
         return relation.replace('"', "`")
 
     def fetch(self, query: str) -> list[tuple[Any, ...]]:
         with self._running(query):
-            return [tuple(row) for row in self.session.sql(query).collect()]
+            return [tuple(row) for row in self._sql(query).collect()]
 
     def describe(self, query: str) -> list[Column]:
-        with self._running(query):
-            types = self.session.sql(query).dtypes
-        return [
-            Column.of(name, "VARCHAR" if "char(" in kind else _TYPES.get(kind, kind.upper())) for name, kind in types
-        ]
+        with self.pinned(), self._running(query):
+            types = self._sql(query).dtypes
+            if any(kind == "timestamp" for _, kind in types) and self._settings.value(TIME_ZONE) not in _NAMES_OF_UTC:
+                raise refused(TIME_ZONE, "a timestamp")
+        return [Column.of(name, _type_name(kind)) for name, kind in types]
 
     def create(self, name: str, query: str) -> None:
-        """The checkpoint cuts the lineage. The cache gives the true size, by which Spark broadcasts a small table.
-
-        A checkpoint alone keeps its query's estimate, in which a table of classes is as large as the records.
-        """
         with self._running(query):
-            frame = self.session.sql(query).localCheckpoint(eager=False)
-            # This moves no row. It forgets the partitioning, and a sort on dropped columns, on which the cache fails.
-            frame.coalesce(2**31 - 1).createOrReplaceTempView(name)
-            self.session.catalog.cacheTable(name)
-            rows = self.session.table(name).count()
-        if rows >= _LARGE_TABLE:
-            self._configure({_COALESCING: "false"})
+            self._store(name, self._sql(query))
 
     def load(self, name: str, rows: "pa.RecordBatchReader") -> None:
         import pyarrow as pa
@@ -90,16 +70,17 @@ class Spark(Engine):
         table = table.cast(pa.schema([field.with_type(_storable(field.type)) for field in table.schema]))
         with self._running(f"-- load {name}"):
             schema = from_arrow_schema(table.schema, prefer_timestamp_ntz=True)
-            frame = self.session.createDataFrame(table if table.num_rows else [], schema)
-            frame.localCheckpoint().createOrReplaceTempView(name)
+            self._store(name, self.session.createDataFrame(table if table.num_rows else [], schema))
 
     def drop(self, name: str) -> None:
         with self._running(f"-- drop {name}"):
             self.session.catalog.dropTempView(name)
+        if name in self._real_tables:
+            self._call("drop", table=self._real_tables.pop(name))
 
     def batches(self, query: str) -> "pa.RecordBatchReader":
-        with self._running(query):
-            return self.session.sql(query).toArrow().to_reader()
+        with self.pinned(), self._running(query):
+            return self._sql(query).toArrow().to_reader()
 
     def resolve(self, name: TableName) -> TableName:
         with self._running("-- current schema"):
@@ -138,35 +119,66 @@ class Spark(Engine):
             self._call("rename", table=staged[name], to=TableName(name.schema[1:], name.table).sql("spark"))
 
     def close(self) -> None:
-        if self._owned:
-            self._owned = False
-            self.session.stop()
+        self._drop_real_tables()
+        if self._release:
+            release, self._release = self._release, None
+            release()
 
-    def _configure(self, settings: Mapping[str, str]) -> None:
-        with self._running("-- settings"):
-            for name, value in settings.items():
-                self.session.conf.set(name, value)
+    def _sql(self, query: str) -> Any:
+        if "${" in query and self._settings.value(SUBSTITUTION) != "false":
+            raise refused(SUBSTITUTION, "a name with ${ in it")
+        return self.session.sql(query)
+
+    def _store(self, name: str, frame: Any) -> None:
+        rows = self._checkpoint(name, frame) if self._uses_checkpoints else None
+        if (self._save(name, frame) if rows is None else rows) >= _LARGE_TABLE and self._is_pinned:
+            self._settings.change({COALESCING: "false"})
+
+    def _checkpoint(self, name: str, frame: Any) -> int | None:
+        """The number of rows, or None if the session refuses checkpoints or caching."""
+        try:
+            return storage.checkpoint(self.session, name, frame)
+        except Exception:
+            if storage.can_checkpoint(self.session, f"{self.work_prefix}_probe"):
+                raise  # the query is at fault
+        self._uses_checkpoints = False
+        return None
+
+    def _save(self, name: str, frame: Any) -> int:
+        if not self._real_tables:
+            atexit.register(self._drop_real_tables)  # they would outlive the session, if the result is never closed
+        table = self.resolve(TableName(self._work_schema, name))
+        self._real_tables[name] = table.sql("spark")
+        try:
+            return storage.save(self.session, name, frame, table.sql("spark"))
+        except FAILURES as error:
+            if "42501" not in sqlstates(error):
+                raise
+            raise EngineError(
+                f"spark: this session needs real work tables, and cannot create them in {'.'.join(table.schema)}. "
+                "Set `output`, or the current schema, to one that you may write to."
+            ) from error
+
+    def _drop_real_tables(self) -> None:
+        atexit.unregister(self._drop_real_tables)
+        for name in list(self._real_tables):
+            self.discard(name)
+
+    def _pinning(self) -> AbstractContextManager[None]:
+        return self._settings.pinned()
 
     def _running(self, query: str) -> AbstractContextManager[None]:
-        return self._reporting(query, PySparkException, Py4JError)
+        return self._reporting(query, *FAILURES)
 
     def _explain(self, error: BaseException) -> str:
         return super()._explain(error).split(";\n")[0].split("\n\tat ")[0]
 
     def _classify(self, error: BaseException) -> FailureKind | None:
-        return next((SQLSTATES[state] for state in _sqlstates(error) if state in SQLSTATES), None)
+        return next((SQLSTATES[state] for state in sqlstates(error) if state in SQLSTATES), None)
 
 
-def _sqlstates(error: Any) -> Iterator[str | None]:
-    """The codes of an error and of its causes in Java, where a task's error lies inside that of its job."""
-    if isinstance(error, PySparkException):
-        yield error.getSqlState()
-    cause = getattr(error, "java_exception", None) or getattr(error, "_origin", None)
-    with suppress(Py4JError):
-        while cause is not None:
-            with suppress(Py4JError):  # only Spark's own exceptions have one
-                yield cause.getSqlState()
-            cause = cause.getCause()
+def _type_name(kind: str) -> str:
+    return "VARCHAR" if kind.startswith(("char(", "varchar(", "string")) else _TYPES.get(kind, kind.upper())
 
 
 def _storable(arrow: "pa.DataType") -> "pa.DataType":

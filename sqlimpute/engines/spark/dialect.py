@@ -1,5 +1,7 @@
 """What Spark's SQL can do, and the rewrites that keep a query's meaning there."""
 
+import re
+
 from sqlglot import exp
 
 from sqlimpute.compiler.dialect import Dialect, Rewrite
@@ -12,6 +14,13 @@ def _cast(node: exp.Cast) -> exp.Expr:
     if digits is None:
         return node
     return cast(call("conv", digits, exp.Literal.number(16), exp.Literal.number(10)), "bigint")
+
+
+def _literal(node: exp.Literal) -> exp.Expr:
+    # Unless a setting forbids it, ${name} is replaced before the statement is parsed, even within quotes.
+    if node.is_string and "${" in node.name:
+        return call("concat", *map(text, re.split(r"(?<=\$)(?=\{)", node.name)))
+    return SHARED[exp.Literal](node)
 
 
 def _division(node: exp.Div) -> exp.Expr:
@@ -52,6 +61,7 @@ _REWRITES: dict[type[exp.Expr], Rewrite] = {
     exp.Anonymous: _bound_once,
     exp.Cast: _cast,
     exp.Div: _division,
+    exp.Literal: _literal,
     exp.Log: _log,
     exp.TimeToUnix: _epoch,
     exp.Where: _bare_condition,
