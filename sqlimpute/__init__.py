@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from sqlimpute.spec.models import Require as Require
     from sqlimpute.spec.models import Spec as Spec
     from sqlimpute.spec.models import Variable as Variable
+    from sqlimpute.spec.public_use import PublicUse as PublicUse
     from sqlimpute.spec.response_rates import ResponseRates as ResponseRates
     from sqlimpute.spec.source import Source as Source
 
@@ -51,6 +52,7 @@ _LAZY = {
     "spec.models": ["Edit", "Period", "Require", "Spec", "Variable"],
     "spec.design": ["Design", "Replicates"],
     "spec.estimate": ["Estimate", "Formula"],
+    "spec.public_use": ["PublicUse"],
     "spec.source": ["Source"],
     "spec.response_rates": ["ResponseRates"],
     "estimation.pooling": ["pool", "pool_test"],

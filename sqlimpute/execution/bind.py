@@ -18,6 +18,7 @@ from sqlimpute.execution.name_checks import check_names
 from sqlimpute.execution.spec_warnings import spec_warnings
 from sqlimpute.files.empty import meant_as_text
 from sqlimpute.outputs.limits import check_limits
+from sqlimpute.outputs.public_use import check_public_use
 from sqlimpute.pipeline.method import Method
 from sqlimpute.replicates.supplied import bind_replicates
 from sqlimpute.spec.base import ConditionText, NameText, NumberText, references
@@ -63,6 +64,7 @@ def bind(
         _check_design(job, findings)
         bind_replicates(job, findings)
         check_estimates(job, findings)
+        check_public_use(job, findings.under("public_use"))
     check_names(job, findings)
     check_limits(job, findings)
     if document.problems or findings.problems:

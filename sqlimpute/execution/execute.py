@@ -20,6 +20,7 @@ from sqlimpute.outputs.checks import (
 from sqlimpute.outputs.data import data_table
 from sqlimpute.outputs.failures import edit_tables
 from sqlimpute.outputs.limits import require_limits, require_rows
+from sqlimpute.outputs.public_use import public_use_tables
 from sqlimpute.outputs.replicate_weights import replicate_tables
 from sqlimpute.outputs.response_rates import response_rates_table
 from sqlimpute.outputs.summary import summary_table
@@ -76,6 +77,8 @@ def execute(ws: Workspace, job: Job, announce: Announce = log.info, models: Mode
         outputs["response_rates"] = response_rates_table(records, job.spec.response_rates)
     if job.spec.design.replicates and job.spec.design.replicates.export:
         outputs |= replicate_tables(scheme_for(SampleDesign(records), redoes_steps=True), records, history)
+    if job.spec.public_use:
+        outputs |= public_use_tables(records, history, outputs, job.spec.public_use)
 
     estimator = Estimator(records, history)
     for estimate in job.spec.estimates:

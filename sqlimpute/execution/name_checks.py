@@ -24,7 +24,7 @@ _TABLES = (
 
 def table_names(job: Job) -> list[str]:
     """Every table that the job may give."""
-    from_steps = [name for step in steps_of(job).values() for name in step.extra_tables]
+    from_steps = [name for step in steps_of(job).values() for name in step.extra_tables] + _public_use(job)
     return list(
         dict.fromkeys([*_TABLES, *from_steps, *(name for estimate in job.spec.estimates for name in estimate.tables)])
     )
@@ -45,7 +45,7 @@ def check_names(job: Job, findings: Findings) -> None:
         if spec.step_name(position) in map(spec.step_name, range(position)):
             findings.under("steps", position).add("name", f"two steps are called '{spec.step_name(position)}'.")
 
-    tables = [*_TABLES, *(name for step in steps for name in step.extra_tables)]
+    tables = [*_TABLES, *_public_use(job), *(name for step in steps for name in step.extra_tables)]
     for position, estimate in enumerate(spec.estimates):
         for name in _clashes(estimate.tables, tables):
             findings.under("estimates", position).add("name", f"another table is called '{name}'. Rename it.")
@@ -56,6 +56,10 @@ def check_names(job: Job, findings: Findings) -> None:
         for name in (*added, *audit, *by, *(field.name for field in job.scope.fields)):
             if len(name.encode()) > longest:
                 findings.add("source", f"the column '{name}' is longer than this engine's {longest} bytes. Shorten it.")
+
+
+def _public_use(job: Job) -> list[str]:
+    return ["public_use", "public_use_scales"] if job.spec.public_use else []
 
 
 def _clashes(names: Iterable[str], others: Iterable[str]) -> list[str]:

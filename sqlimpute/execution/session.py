@@ -35,7 +35,7 @@ class Session:
     def result(self, outputs: Mapping[str, Output]) -> Result:
         """Hands these tables, and the engine, over to a Result. The other work tables go when the session ends."""
         self.hand_over([output.relation for output in outputs.values()])
-        result = Result(self.ws, outputs)
+        result = Result(self.ws, outputs, self.job)
         if self.on_result:
             self.on_result(result)
         return result

@@ -10,4 +10,4 @@ def library(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ImportError as error:
-        raise EngineError(f"Reading this file needs {name}. Run: pip install 'sqlimpute[files]'") from error
+        raise EngineError(f"This kind of file needs {name}. Run: pip install {name.replace('_', '-')}") from error

@@ -1,6 +1,23 @@
-"""A file that is ready to be read, and what there is to say about how."""
+"""A file or a frame that is ready to be read, and what there is to say about how."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """What a file or a frame says about a column, besides its type."""
+
+    label: str | None = None
+    value_labels: Mapping[float | str, str] = field(default_factory=dict)
+    # The declared missing codes that occur in it, such as -9 or .r. It has a gap there, and `code_column` the code.
+    codes: Sequence[str] = ()
+    code_column: str | None = None
+    # Whether its numbers were stored with seven digits, whatever type they are read in.
+    is_single_precision: bool = False
+    is_category: bool = False
+    # An ordered category's values, from the lowest.
+    levels: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -16,3 +33,6 @@ class OpenedFile:
     ambiguities: dict[str, str] = field(default_factory=dict)
     # The columns that are read as numbers for want of any value.
     empty_columns: list[str] = field(default_factory=list)
+    declarations: dict[str, Declaration] = field(default_factory=dict)
+    # The file's own spelling of each column that was renamed, since it differs from another only in case.
+    spellings: dict[str, str] = field(default_factory=dict)

@@ -13,15 +13,17 @@ from sqlimpute.replicates.scheme import Scheme
 _MOST_COLUMNS = 1500
 
 
-def replicate_tables(scheme: Scheme, records: Records, history: Sequence[StepRecord]) -> dict[str, Output]:
-    """`records` are the final ones."""
+def replicate_tables(
+    scheme: Scheme, records: Records, history: Sequence[StepRecord], option: str = "design.replicates.export"
+) -> dict[str, Output]:
+    """`records` are the final ones. `option` is the one that asks for them."""
     ws, job = records.ws, records.job
     if not ws.live:
         raise SpecError("design.replicates.export: a script cannot count the replicates. Drop it, or use `run`.")
     count = ws.count(scheme.replicates)
     if count > _MOST_COLUMNS:
         raise DataError(
-            f"design.replicates.export writes a column per replicate, up to {_MOST_COLUMNS:,}, but there are "
+            f"{option} writes a column per replicate, up to {_MOST_COLUMNS:,}, but there are "
             f"{count:,}. Use the bootstrap."
         )
     parts = []

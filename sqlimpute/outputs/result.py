@@ -1,13 +1,20 @@
 """What a run returns: tables that stay in the database until they are asked for."""
 
 import html
+import os
+import tempfile
 from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
+from sqlimpute.binding.job import Job
 from sqlimpute.compiler.templates import render
 from sqlimpute.engines.embedded import data_frame
 from sqlimpute.engines.workspace import LiveWorkspace
 from sqlimpute.errors import SpecError, suggest
+from sqlimpute.files.locations import covers
+from sqlimpute.files.opened import Declaration
+from sqlimpute.files.writing import SUFFIXES, write_file
 from sqlimpute.outputs.tables import Output
 from sqlimpute.spec.step import Step
 
@@ -18,7 +25,10 @@ if TYPE_CHECKING:
 
 _SHOWN_ROWS = 20
 # Tables that are as long as the source, or as its classes.
-_DETAILS = ("data", "audit", "failures", "models", "run", "replicate_weights", "replicate_scales")
+_DETAILS: tuple[str, ...] = ("data", "audit", "failures", "models", "run", "replicate_weights", "replicate_scales")
+_DETAILS += ("public_use", "public_use_scales")
+# Tables that have the source's columns.
+_LABELLED = ("data", "public_use")
 
 
 class _UnknownTable(SpecError, KeyError):
@@ -29,8 +39,8 @@ class _UnknownTable(SpecError, KeyError):
 class Table:
     """One output table. Its rows come in a repeatable order."""
 
-    def __init__(self, result: "Result", output: Output) -> None:
-        self._result, self._output = result, output
+    def __init__(self, result: "Result", output: Output, labels: Mapping[str, Declaration]) -> None:
+        self._result, self._output, self._labels = result, output, labels
 
     @property
     def name(self) -> str:
@@ -53,6 +63,23 @@ class Table:
             raise SpecError("Polars is not installed. Run: pip install polars") from None
         return pl.DataFrame(self.arrow())
 
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Writes it to a .csv, .parquet, .dta or .sav file. The last two keep the source's labels.
+
+        What the format cannot hold is added to the result's `warnings`.
+        """
+        path = Path(path).expanduser()
+        if path.suffix.lower() not in SUFFIXES.values():
+            raise SpecError(f"Cannot tell the format of {path}. End its name in .csv, .parquet, .dta or .sav.")
+        if self._result._reads(path):
+            raise SpecError(f"That would overwrite {path}, which the spec reads. Name another file.")
+        try:
+            with tempfile.TemporaryDirectory(prefix=".sqlimpute_", dir=path.parent) as draft:
+                self._write(Path(draft, path.name), path.suffix.lower()[1:])
+                Path(draft, path.name).replace(path)
+        except OSError as error:
+            raise SpecError(f"Cannot write {path}: {error.strerror}. Name another file.") from None
+
     def __repr__(self) -> str:
         return f"<sqlimpute.Table {self.name}>"
 
@@ -67,6 +94,11 @@ class Table:
         options = {"relation": self._output.relation, "order": self._output.order, "limit": limit}
         return self._result._ws.statement(render("compiler/basics:ordered", **options))
 
+    def _write(self, path: Path, format: str) -> None:
+        ws = self._result._ws
+        for warning in write_file(ws.engine, self._query(), path, format, self._labels):
+            ws.warn(warning)
+
     def _count(self) -> int:
         return self._result._ws.count(self._output.relation)
 
@@ -80,10 +112,12 @@ class Table:
 class Result(Mapping[str, Table]):
     """A run's tables, by name. Closing it drops what the run made, except published outputs."""
 
-    def __init__(self, ws: LiveWorkspace, outputs: Mapping[str, Output]) -> None:
+    def __init__(self, ws: LiveWorkspace, outputs: Mapping[str, Output], job: Job | None = None) -> None:
         self.warnings: list[str] = ws.warnings
         self._ws = ws
-        self._tables = {name: Table(self, output) for name, output in outputs.items()}
+        labels = job.source.file.declarations if job and job.source.file else {}
+        self._tables = {name: Table(self, one, labels if name in _LABELLED else {}) for name, one in outputs.items()}
+        self._inputs = [found.path for found in job.inputs.opened if found.path] if job else []
         self._is_closed = False
         self._after_closing: Callable[[], None] = lambda: None
 
@@ -131,6 +165,9 @@ class Result(Mapping[str, Table]):
         for name in self._headlines() if not self._is_closed else []:
             parts += [f"<h4>{html.escape(name)}</h4>", self[name]._repr_html_()]
         return "\n".join(parts)
+
+    def _reads(self, path: Path) -> bool:
+        return any(covers(source, path) for source in self._inputs)
 
     def _headlines(self) -> list[str]:
         """The tables that are short enough to show unasked."""

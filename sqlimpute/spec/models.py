@@ -9,6 +9,7 @@ from sqlimpute.spec.base import Code, Condition, Listed, Model, Name, Text, Valu
 from sqlimpute.spec.design import Design
 from sqlimpute.spec.estimate import Estimate
 from sqlimpute.spec.params import Param, ParamName
+from sqlimpute.spec.public_use import PublicUse
 from sqlimpute.spec.response_rates import ResponseRates
 from sqlimpute.spec.source import Source
 from sqlimpute.spec.step import AnyStep
@@ -111,6 +112,7 @@ class Spec(Model):
     steps: Listed[AnyStep] = Field(default=[])
     estimates: Listed[Estimate] = Field(default=[])
     response_rates: ResponseRates | None = None
+    public_use: PublicUse | None = None
     require: Require = Field(default_factory=Require)
 
     @pydantic.model_validator(mode="before")

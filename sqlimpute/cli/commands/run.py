@@ -1,6 +1,7 @@
 """sqlimpute run."""
 
 import time
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from enum import StrEnum
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from sqlimpute.cli import options
+from sqlimpute.errors import SpecError
 
 if TYPE_CHECKING:
     from sqlimpute.execution.session import Session
@@ -24,6 +26,8 @@ class Format(StrEnum):
     csv = "csv"
     parquet = "parquet"
     excel_csv = "excel_csv"
+    dta = "dta"
+    sav = "sav"
 
 
 def command(
@@ -33,6 +37,9 @@ def command(
     format: Annotated[
         Format, Option(help="Of those files. excel_csv keeps text from running as a formula.")
     ] = Format.csv,
+    table: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Write only this table, such as public_use. May be repeated.")
+    ] = None,
     as_json: Annotated[bool, Option("--json", help="Print the summary and the estimates as JSON.")] = False,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
     seed: options.Seed = None,
@@ -48,25 +55,34 @@ def command(
 
     document = options.load_spec(spec, source=source, seed=seed, output=output, params=params)
     settings = options.engine_settings(memory_limit, threads, temp_dir)
-    run_and_print(open_session(document, db, settings=settings), out, format, as_json=as_json, quiet=quiet)
+    run_and_print(open_session(document, db, settings=settings), out, format, table or [], as_json=as_json, quiet=quiet)
 
 
 def run_and_print(
-    opening: AbstractContextManager["Session"], out: Path | None, format: Format, *, as_json: bool, quiet: bool
+    opening: AbstractContextManager["Session"],
+    out: Path | None,
+    format: Format,
+    tables: Sequence[str] = (),
+    *,
+    as_json: bool,
+    quiet: bool,
 ) -> None:
     from sqlimpute.cli.display import print_json, print_warnings, progress
-    from sqlimpute.cli.writing import check_folder, write_tables
+    from sqlimpute.cli.writing import check_folder, write_run
     from sqlimpute.execution.api import run_in
     from sqlimpute.execution.execute import phases
+    from sqlimpute.execution.name_checks import table_names
 
+    if tables and not out:
+        raise SpecError("--table chooses what --out writes. Add --out DIR.")
     started = time.perf_counter()
     with opening as session:
         if out:
-            check_folder(out, format, session.job)
+            check_folder(out, format, session.job, tables)
         with progress(phases(session.job), is_wanted=not quiet) as announce:
             result = run_in(session, announce)
     with result:
-        files = write_tables(result, out, format) if out else []
+        files = write_run(result, out, format, tables, table_names(session.job)) if out else []
         published = [result[name].name for name in result] if session.job.spec.output else []
         if as_json:
             facts = {"published": published, "files": files, "seconds": round(time.perf_counter() - started, 3)}

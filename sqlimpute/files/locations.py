@@ -1,0 +1,40 @@
+"""The files that a path stands for: itself, those that match its `*`, or those of a Parquet folder."""
+
+import glob
+import os
+import re
+from pathlib import Path
+
+PARQUET = (".parquet", ".pq")
+
+
+def is_pattern(path: Path) -> bool:
+    return "*" in str(path) and not path.exists()
+
+
+def matching(path: Path) -> list[Path]:
+    """In the order of their names."""
+    if is_pattern(path):
+        found = map(Path, glob.glob(str(path), recursive=True))
+    elif path.is_dir():
+        found = (file for file in path.rglob("*") if _is_part(file.relative_to(path)))
+    else:
+        found = iter([path])
+    return sorted(filter(Path.is_file, found), key=str)
+
+
+def covers(source: Path, path: Path) -> bool:
+    """Whether reading `source` would take in `path`, which need not exist yet."""
+    if source.is_file():
+        return path.exists() and path.samefile(source)
+    source, path = source.resolve(), path.resolve()
+    if source.is_dir():
+        return path.is_relative_to(source) and _is_part(path.relative_to(source))
+    separator = re.escape(os.sep)
+    pattern = re.escape(str(source)).replace(rf"\*\*{separator}", f"(.+{separator})?").replace(r"\?", ".")
+    return bool(re.fullmatch(pattern.replace(r"\*", f"[^{separator}]*"), str(path)))
+
+
+def _is_part(file: Path) -> bool:
+    """Writers keep their logs and unfinished files under names that start with _ or a dot."""
+    return file.suffix.lower() in PARQUET and not any(part[0] in "_." and "=" not in part for part in file.parts)
