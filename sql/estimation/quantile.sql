@@ -42,6 +42,23 @@ join {{ quantiles }} as quantiles on quantiles.domain_id = entered.domain_id and
 select domain_id, copy_id, 0 as term, quantile_value as estimate from {{ quantiles }}
 {% endmacro %}
 
+{# One row per domain and copy: how far the quantile falls as the share below it rises, which is 1 over the density.
+   It is measured across the Woodruff interval that a simple random sample of Kish's effective size would have. #}
+{% macro slopes(distribution, quantiles, sizes, share) %}
+with ranges as (
+    select domain_id, copy_id, greatest({{ share | literal }} - margin, 0) as low, least({{ share | literal }} + margin, 1) as high
+    from (select *, 2 * sqrt({{ (share * (1 - share)) | literal }} * kish / nullif(n, 0)) as margin from {{ sizes }}) as margins
+)
+
+select
+    ranges.domain_id, ranges.copy_id,
+    coalesce(({{ least_reaching("low") }} - {{ least_reaching("high") }}) / nullif(high - low, 0), 0) as slope
+from ranges
+join {{ quantiles }} as quantiles on quantiles.domain_id = ranges.domain_id and quantiles.copy_id = ranges.copy_id
+join {{ distribution }} as distribution on distribution.domain_id = ranges.domain_id and distribution.copy_id = ranges.copy_id
+group by ranges.domain_id, ranges.copy_id, low, high
+{% endmacro %}
+
 {# One row per cell: the share's interval, read back through the distribution (Woodruff 1952). #}
 {% macro woodruff(result, distribution, quantiles, share, student) %}
 with margins as (

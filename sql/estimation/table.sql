@@ -28,6 +28,7 @@ with results as (
 )
 
 select
+    domain_id as _sqlimpute_domain,
     {{ domain_columns(job, domains) | trim }}
 {% if terms %}
     {{ as_in_source(terms.field, "term_label") if terms.field else "term_label" }} as {{ terms.column }},

@@ -63,9 +63,9 @@ from (
 {% endmacro %}
 
 {# One row per row of `sums`: its linearised score. #}
-{% macro scores(sums, cells, is_ratio) %}
+{% macro scores(sums, cells, is_ratio, keys=()) %}
 select
-    sums.domain_id, sums.copy_id, sums.term, stratum_id,
+    sums.domain_id, sums.copy_id, sums.term, {{ sql.each(keys) }}stratum_id,
     {{ "(sums.top - estimate * sums.bottom) / nullif(cells.bottom, 0)" if is_ratio else "sums.top" }} as score
 from {{ sums }} as sums
 join {{ cells }} as cells on {{ sql.same_cell("cells", "sums") }}

@@ -155,7 +155,8 @@ class _Study:
         self.unknown = ws.table("unknown", "diagnostics/evaluation:unknown", **options)
         self.known = self.baseline.after([Change(self.unknown, job.scope.targets)])
         self.candidates = {field: self.mechanism.candidates(self.known, field) for field in self.fields}
-        self.estimates = list(job.spec.estimates) or [_default_estimate(f) for f in self.fields if f.kind != "other"]
+        given = [part for estimate in job.spec.estimates if not estimate.chi_square for part in estimate.parts]
+        self.estimates = given or [_default_estimate(f) for f in self.fields if f.kind != "other"]
         self.truths = self._points(self.known)
 
     def trial(self, rate: float) -> tuple[Relation, list[Relation]]:

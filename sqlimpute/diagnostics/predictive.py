@@ -115,7 +115,8 @@ def _statistics(completed: Records, replicated: Records, field: Field) -> Iterat
     own = {side: ws.view("described", template, records=records.current, **options) for side, records in sides.items()}
     yield {"name": None, "is_share": not has_mean(field), **own}
     estimators = {side: Estimator(records, []) for side, records in sides.items()}
-    for estimate in (estimate for estimate in job.spec.estimates if _may_read(job, estimate, field)):
+    parts = [part for estimate in job.spec.estimates if not estimate.chi_square for part in estimate.parts]
+    for estimate in (part for part in parts if _may_read(job, part, field)):
         points = {side: estimator.by_copy(estimate) for side, estimator in estimators.items()}
         yield {"name": estimate.name, "is_share": estimate.proportion is not None, **points}
 

@@ -4,25 +4,13 @@ from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.estimation.binding import statistic_of
 from sqlimpute.estimation.dependencies import Dependencies
+from sqlimpute.estimation.differences import check_difference
+from sqlimpute.estimation.publication import own_columns
 from sqlimpute.estimation.query import Query
 from sqlimpute.estimation.statistic import Statistic
 from sqlimpute.estimation.validity import why_not_adjusted, why_not_donor_weighted, why_not_reimputed
 from sqlimpute.spec.estimate import Estimate
 
-COLUMNS = (
-    "variance_method",
-    "estimate",
-    "se",
-    "variance",
-    "df",
-    "lower",
-    "upper",
-    "n",
-    "n_imputed",
-    "fmi",
-    "deff",
-    "kish",
-)
 _COVARIANCE_COLUMNS = ("imputation", "other_term", "covariance")
 
 
@@ -37,15 +25,17 @@ def check_estimates(job: Job, findings: Findings) -> None:
 def _check_estimate(dependencies: Dependencies, estimate: Estimate, findings: Findings) -> None:
     job = dependencies.job
     _check_columns(job, estimate, findings)
+    check_difference(job, estimate, findings)
     with findings.at("query"):
-        statistic = statistic_of(estimate, job)
-        if isinstance(statistic, Query):
-            statistic.check(job)
-        _check_variances(dependencies, estimate, statistic, findings)
+        for part in estimate.parts:
+            statistic = statistic_of(part, job)
+            if isinstance(statistic, Query):
+                statistic.check(job)
+            _check_variances(dependencies, part, statistic, findings)
 
 
 def _check_columns(job: Job, estimate: Estimate, findings: Findings) -> None:
-    taken = {*COLUMNS, *["category"] * bool(estimate.proportion), *["term"] * bool(estimate.formula)}
+    taken = own_columns(estimate)
     taken |= set(_COVARIANCE_COLUMNS if len(estimate.tables) > 1 else ())
     for name in [*([job.period.name] if job.period else []), *(job.scope.expr(text).name for text in estimate.by)]:
         if name.lower() in taken:

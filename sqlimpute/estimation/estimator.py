@@ -10,9 +10,12 @@ from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.errors import SpecError
 from sqlimpute.estimation.auto_variance import Choice
 from sqlimpute.estimation.binding import statistic_of
+from sqlimpute.estimation.chi_square import ChiSquare
 from sqlimpute.estimation.dependencies import Dependencies
+from sqlimpute.estimation.differences import as_difference
 from sqlimpute.estimation.intervals import with_wilson_limits
 from sqlimpute.estimation.overflow import check_results, naming_errors
+from sqlimpute.estimation.publication import published, stacked
 from sqlimpute.estimation.rao_shao import RaoShao
 from sqlimpute.estimation.replication import Redo, Replication
 from sqlimpute.estimation.rubin import over_copies, warn_of_unequal_copies
@@ -65,7 +68,14 @@ class Estimator:
 
     def tables(self, estimate: Estimate) -> dict[str, Output]:
         with naming_errors(estimate.name), self.ws.scratch(spares_shared=True) as kept:
-            outputs = _Estimation(self, estimate).tables()
+            parts = [self._tables_of(part) for part in estimate.parts]
+            outputs = stacked(self.ws, self.job, estimate, parts)
+            kept += [output.relation for output in outputs.values()]
+        return outputs
+
+    def _tables_of(self, part: Estimate) -> dict[str, Output]:
+        with self.ws.scratch(spares_shared=True) as kept:
+            outputs = _Estimation(self, part).tables()
             kept += [output.relation for output in outputs.values()]
         return outputs
 
@@ -89,7 +99,7 @@ class Estimator:
     @cached_property
     def _redos(self) -> list[Redo]:
         redos: list[Redo] = []
-        for estimate in self.job.spec.estimates:
+        for estimate in (part for whole in self.job.spec.estimates for part in whole.parts):
             if {"auto", "reimpute"} & set(estimate.variance):
                 fields = self.columns_needed(estimate, statistic_of(estimate, self.job))
                 steps = self.dependencies.needed_for(fields)
@@ -104,7 +114,7 @@ class Estimator:
         """Each copy's own point estimates, with no variance: copy_id, domain, term, estimate, n and n_imputed."""
         known = len(self.ws.warnings)
         work = _Estimation(self, estimate)
-        point = work.statistic.point(replace(work.sample, by_psu=False))
+        point = work.point_of(replace(work.sample, by_psu=False))
         del self.ws.warnings[known:]
         options = {"cells": point.estimates, "sizes": point.sizes, "domains": work.sample.domains}
         return self.ws.view("by_copy", "estimation/results:by_copy", terms=work.statistic.terms, **options)
@@ -136,6 +146,7 @@ class _Estimation:
         order = [*([self.job.period.name] if self.job.period else []), *(expr.name for expr in domains.by)]
         results: dict[str, Relation] = {}
         limited: dict[str, Relation] = {}
+        sizes: dict[str, Relation] = {}
         others: dict[str, Output] = {}
         for method in methods:
             point = self._point(method)
@@ -146,28 +157,35 @@ class _Estimation:
                 others[self.estimate.tables[1]] = Output(table, [*order, "imputation", "term", "other_term"])
             if self.job.has_copies:
                 result = over_copies(self.sample, result, by_rubin=method == "rubin", is_additive=statistic.is_additive)
-            results[method] = result
+            results[method], sizes[method] = result, point.sizes
             limited[method] = with_wilson_limits(result, point.sizes, self.sample, statistic, self.estimate.interval)
         check_results(self.sample, list(results.values()), is_query=statistic.gives_variance)
-        table = ws.table(
-            "estimates", "estimation/table:estimates", results=limited, student=self.sample.student, **options
-        )
         order += [*([statistic.terms.column] if statistic.terms else []), "variance_method"]
+        if isinstance(statistic, ChiSquare):
+            table = statistic.table(self.sample, results, self.estimate.suppress)
+        else:
+            rows = ws.view(
+                "rows", "estimation/table:estimates", results=limited, student=self.sample.student, **options
+            )
+            table = published(ws, self.estimate, rows, order, sizes)
         return {self.estimate.name: Output(table, order), **others}
+
+    def point_of(self, sample: Sample) -> Point:
+        return as_difference(self.statistic.point(sample), sample, self.estimate, lambda: self.run.redoing.scheme)
 
     def _point(self, method: str) -> Point:
         if method == "respondents":
-            return self.statistic.point(replace(self.sample, reported_only=True))
+            return self.point_of(replace(self.sample, reported_only=True))
         if method == "donor_weighted" and (reason := self.choice.why_not_donor_weighted()):
             raise SpecError(f"Estimate {self.estimate.name}: donor_weighted is not valid here: {reason}. Use auto.")
         if method == "donor_weighted" and self.choice.donations:
             donors = self.ws.table("donors", "estimation/sample:donors", donations=self.choice.donations)
-            return self.statistic.point(replace(self.sample, donors=donors))
+            return self.point_of(replace(self.sample, donors=donors))
         return self._whole
 
     @cached_property
     def _whole(self) -> Point:
-        return self.statistic.point(self.sample)
+        return self.point_of(self.sample)
 
     def _result(self, method: str, point: Point) -> Relation:
         """One row per cell: estimate, variance, df, n, n_imputed and what else the table needs."""

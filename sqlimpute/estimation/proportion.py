@@ -6,7 +6,7 @@ from sqlimpute.binding.fields import Expr
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.estimation.sample import Sample
 from sqlimpute.estimation.statistic import Part, Statistic, Terms
-from sqlimpute.estimation.totals import Totals
+from sqlimpute.estimation.totals import Sides, Totals
 from sqlimpute.replicates.scheme import Scheme
 
 MAX_CATEGORIES = 1000
@@ -34,14 +34,17 @@ class Proportion(Statistic):
         self.terms = Terms("category", self.categories, value.kind, value.field)
 
     def point(self, sample: Sample) -> Totals:
-        return _Shares(sample, self.value, self.categories)
-
-
-class _Shares(Totals):
-    def __init__(self, sample: Sample, value: Expr, categories: Relation) -> None:
         def sides(rows: Relation, copy: str) -> Relation:
-            return sample.ws.view("sides", "estimation/proportion:sides", rows=rows, value=value, categories=categories)
+            options = {"rows": rows, "value": self.value, "categories": self.categories}
+            return sample.ws.view("sides", "estimation/proportion:sides", **options)
 
+        return Shares(sample, sides, self.categories)
+
+
+class Shares(Totals):
+    """Each term's share of the weight of all rows of `sides`. `categories` lists the terms."""
+
+    def __init__(self, sample: Sample, sides: Sides, categories: Relation) -> None:
         self._categories = categories
         super().__init__(sample, sides, is_ratio=True)
 
@@ -50,11 +53,7 @@ class _Shares(Totals):
         return self.ws.view("linearised", "estimation/proportion:linearised", **options)
 
     def from_sums(self, scheme: Scheme, adjustments: Sequence[Relation] = ()) -> Part:
-        ws, own = self.ws, self._deltas_of(scheme, ["top"])
-        weights = ws.view("weight_deltas", "estimation/proportion:weight_deltas", deltas=own)
-        every = ws.view(
-            "deltas", "estimation/proportion:deltas", deltas=own, weights=weights, categories=self._categories
-        )
+        ws, (weights, every) = self.ws, self._every_delta(scheme)
         batches, parts = self._batches(weights, is_adjusted=bool(adjustments)), []
         for terms in batches:
             deltas = ws.table("deltas", "estimation/replication:merged", parts=[every, *adjustments], terms=terms)
@@ -68,6 +67,17 @@ class _Shares(Totals):
     def again(self, rows: Relation) -> Relation:
         sums = self.ws.table("sums", "estimation/proportion:replicate_sums", sides=self._sides(rows, "original_id"))
         return self.ws.view("again", "estimation/proportion:again", sums=sums, categories=self._categories)
+
+    def _every_delta(self, scheme: Scheme) -> tuple[Relation, Relation]:
+        """The deltas of each domain's weight, and rows that add up to those of each cell."""
+        own = self._deltas_of(scheme, ["top"])
+        weights = self.ws.view("weight_deltas", "estimation/proportion:weight_deltas", deltas=own)
+        options = {"deltas": own, "weights": weights, "categories": self._categories}
+        return weights, self.ws.view("deltas", "estimation/proportion:deltas", **options)
+
+    def _merged_deltas(self, scheme: Scheme, adjustments: Sequence[Relation]) -> Relation:
+        parts = [self._every_delta(scheme)[1], *adjustments]
+        return self.ws.table("deltas", "estimation/replication:merged", parts=parts)
 
     def _by(self, keys: list[str]) -> Relation:
         options = {"sums": self._sums, "categories": self._categories, "keys": keys}

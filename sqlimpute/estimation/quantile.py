@@ -47,5 +47,10 @@ class _ShareBelow(Totals):
         return self.ws.table("woodruff", "estimation/quantile:woodruff", student=self.sample.student, **options)
 
     @property
+    def slopes(self) -> Relation:
+        options = {"sizes": self.sizes, "quantiles": self._quantiles, **self._options}
+        return self.ws.table("slopes", "estimation/quantile:slopes", **options)
+
+    @property
     def estimates(self) -> Relation:
         return self.ws.view("estimates", "estimation/quantile:estimates", quantiles=self._quantiles)

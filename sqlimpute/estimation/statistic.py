@@ -70,6 +70,27 @@ class Point(ABC):
         return self.cells
 
 
+class Summable(Point):
+    """A point whose changes can be added up over cells, as those of a difference are."""
+
+    # Whether a cell is 0 in a replicate that has none of its records.
+    is_additive = False
+
+    @property
+    @abstractmethod
+    def psu_scores(self) -> Relation:
+        """One row per cell and PSU, with stratum_id and the linearised `score`. A PSU with no row has 0."""
+
+    @abstractmethod
+    def deviations(self, scheme: Scheme, adjustments: Sequence[Relation] = ()) -> Relation | None:
+        """Each replicate's change in each cell, as the `top` of Scheme.deltas. None where `from_sums` gives none."""
+
+    @property
+    def slopes(self) -> Relation | None:
+        """One row per domain and copy: the `slope` of `estimates` in `cells`, where they are not the same."""
+        return None
+
+
 class Statistic(ABC):
     # Whether it is a total, and so 0 where there are no records.
     is_additive = False

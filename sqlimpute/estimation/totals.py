@@ -6,18 +6,19 @@ from sqlimpute.binding.affine import is_affine
 from sqlimpute.binding.fields import Expr
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.estimation.sample import CELL, Sample
-from sqlimpute.estimation.statistic import Part, Point, Statistic
+from sqlimpute.estimation.statistic import Part, Statistic, Summable
 from sqlimpute.replicates.scheme import PsuScheme, Scheme
 
 # Gives each of some rows a `term`, a top_value and a bottom_value. It is told the column of their full-sample copy.
 Sides = Callable[[Relation, str], Relation]
 
 
-class Totals(Point):
+class Totals(Summable):
     """Its cells have the totals `top` and `bottom` too."""
 
     def __init__(self, sample: Sample, sides: Sides, *, is_ratio: bool) -> None:
         self.sample, self.ws, self._sides, self._is_ratio = sample, sample.ws, sides, is_ratio
+        self.is_additive = not is_ratio
         self._rows = sides(sample.rows, "copy_id")
         self._sums = self.ws.table("sums", "estimation/totals:sums", sides=self._rows, sample=sample)
         self.cells = self.ws.table("point", "estimation/totals:cells", sums=self._by([]), is_ratio=is_ratio)
@@ -37,12 +38,26 @@ class Totals(Point):
 
     def from_sums(self, scheme: Scheme, adjustments: Sequence[Relation] = ()) -> Part:
         """`adjustments` are further deltas, from the Rao-Shao adjustment."""
+        return self._squares(scheme, self._merged_deltas(scheme, adjustments))
+
+    @property
+    def psu_scores(self) -> Relation:
+        options = {"sums": self._by(["stratum_id", "psu_id"]), "cells": self.cells, "is_ratio": self._is_ratio}
+        return self.ws.view("scores", "estimation/totals:scores", keys=["psu_id"], **options)
+
+    def deviations(self, scheme: Scheme, adjustments: Sequence[Relation] = ()) -> Relation:
+        deltas = self._merged_deltas(scheme, adjustments)
+        if not self._is_ratio:
+            return deltas
+        return self.ws.view("deviations", "estimation/combination:of_ratios", deltas=deltas, cells=self.cells)
+
+    def _merged_deltas(self, scheme: Scheme, adjustments: Sequence[Relation]) -> Relation:
         deltas = self._deltas_of(scheme, ["top", "bottom"] if self._is_ratio else ["top"])
         if adjustments:
             deltas = self.ws.table(
                 "deltas", "estimation/replication:merged", parts=[deltas, *adjustments], is_ratio=self._is_ratio
             )
-        return self._squares(scheme, deltas)
+        return deltas
 
     def again(self, rows: Relation) -> Relation:
         sides = self._sides(rows, "original_id")

@@ -4,14 +4,41 @@ from typing import Annotated, Any, Literal, Self
 
 import pydantic
 
-from sqlimpute.spec.base import Condition, Expression, Listed, Model, Number, Predictor, Text
+from sqlimpute.spec.base import Code, Condition, Expression, Listed, Model, Number, Predictor, Text
 
 Variance = Literal[
     "auto", "naive", "respondents", "adjusted", "matched", "reimpute", "paired", "donor_weighted", "rubin"
 ]
-STATISTICS = ("mean", "total", "ratio", "proportion", "quantile", "linear", "logistic", "query")
+STATISTICS = (
+    *("mean", "total", "ratio", "proportion", "quantile", "gini", "poverty_rate"),
+    *("chi_square", "linear", "logistic", "query"),
+)
+# The statistics that take a list of variables.
+_LISTED = ("mean", "total", "proportion")
 
+
+def _or_say(remedy: str) -> pydantic.WrapValidator:
+    """One message in the place of one for each form that the option may take."""
+
+    def validate(value: Any, handler: pydantic.ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return handler(value)
+        except pydantic.ValidationError:
+            raise ValueError(f"{remedy}, not {repr(value)[:60]}.") from None
+
+    return pydantic.WrapValidator(validate)
+
+
+_SOME = pydantic.Field(min_length=1)
+_COLUMNS = _or_say("give a column or an expression, or a list of them")
 Share = Annotated[float, pydantic.Field(ge=0, le=1)]
+Shares = Annotated[Share | Annotated[list[Share], _SOME], _or_say("give a share between 0 and 1, or a list of them")]
+Numbers = Annotated[Number | Annotated[list[Number], _SOME], _COLUMNS]
+Expressions = Annotated[Expression | Annotated[list[Expression], _SOME], _COLUMNS]
+PovertyLine = Annotated[
+    Number | tuple[Number, Annotated[float, pydantic.Field(gt=0, le=10)]],
+    _or_say("give the income, or the income and the line's share of its median, as in [income, 0.5]"),
+]
 
 
 class Formula(Model):
@@ -22,20 +49,39 @@ class Formula(Model):
     covariance: bool = False
 
 
+class Suppress(Model):
+    """Empties the rows that rest on fewer than `min_n` records, or whose cv exceeds `max_cv`."""
+
+    min_n: Annotated[int, pydantic.Field(ge=1)] | None = None
+    max_cv: Annotated[float, pydantic.Field(gt=0)] | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _has_a_limit(self) -> Self:
+        if self.min_n is None and self.max_cv is None:
+            raise ValueError("give `min_n`, `max_cv` or both.")
+        return self
+
+
 class Estimate(Model):
     """One table of estimates. Give exactly one statistic."""
 
     name: Text
-    mean: Number | None = None
-    total: Number | None = None
+    mean: Numbers | None = None
+    total: Numbers | None = None
     ratio: Annotated[list[Number], pydantic.Field(min_length=2, max_length=2)] | None = None
-    proportion: Expression | None = None
-    quantile: tuple[Number, Share] | None = None
+    proportion: Expressions | None = None
+    quantile: tuple[Number, Shares] | None = None
+    gini: Number | None = None
+    poverty_rate: PovertyLine | None = None
+    chi_square: Annotated[list[Expression], pydantic.Field(min_length=2, max_length=2)] | None = None
     linear: Formula | None = None
     logistic: Formula | None = None
     query: Text | None = None
     by: Listed[Expression] = pydantic.Field(default=[])
     where: Condition | None = None
+    versus: Code | None = None
+    change: Annotated[int, pydantic.Field(ge=1, le=1_000_000)] | None = None
+    suppress: Suppress | None = None
     variance: Annotated[Listed[Variance], pydantic.Field(min_length=1)] = pydantic.Field(default=["auto"])
     level: Annotated[float, pydantic.Field(ge=0.5, le=0.9999)] = 0.95
     interval: Literal["wilson", "wald"] | None = None
@@ -43,6 +89,27 @@ class Estimate(Model):
     @property
     def formula(self) -> Formula | None:
         return self.linear or self.logistic
+
+    @property
+    def is_difference(self) -> bool:
+        return self.versus is not None or self.change is not None
+
+    @property
+    def listed(self) -> list[str] | list[float] | None:
+        """The variables, or a quantile's shares, where a list of them is given."""
+        given = [self.quantile[1]] if self.quantile else [getattr(self, statistic) for statistic in _LISTED]
+        return next((value for value in given if isinstance(value, list)), None)
+
+    @property
+    def parts(self) -> list[Self]:
+        """An estimate for each of the `listed`, or itself."""
+        statistic = next(statistic for statistic in STATISTICS if getattr(self, statistic) is not None)
+        return [
+            self.model_copy(
+                update={"name": f"{self.name} ({one})", statistic: (self.quantile[0], one) if self.quantile else one}
+            )
+            for one in self.listed or []
+        ] or [self]
 
     @property
     def tables(self) -> list[str]:
@@ -67,4 +134,21 @@ class Estimate(Model):
     def _has_one_statistic(self) -> Self:
         if sum(getattr(self, statistic) is not None for statistic in STATISTICS) != 1:
             raise ValueError(f"give exactly one statistic of: {', '.join(STATISTICS)}.")
+        return self
+
+    @pydantic.model_validator(mode="after")
+    def _options_suit_the_statistic(self) -> Self:
+        if self.listed and len(set(self.listed)) < len(self.listed):
+            raise ValueError("its list holds the same entry twice. Drop one.")
+        if self.versus is not None and not self.by:
+            raise ValueError("`versus` names a value of the last `by` column. Give `by`.")
+        if self.is_difference and (self.formula or self.query or self.chi_square):
+            raise ValueError(
+                "`versus` and `change` take no regression, query or chi_square. "
+                "To compare domains in a regression, make their column a predictor."
+            )
+        if self.suppress and self.suppress.max_cv and self.chi_square:
+            raise ValueError("a test has no cv. Suppress it by `min_n` alone.")
+        if self.suppress and len(self.tables) > 1:
+            raise ValueError("the covariance table would show what `suppress` empties. Drop one of the two.")
         return self

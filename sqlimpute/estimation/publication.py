@@ -1,0 +1,76 @@
+"""An estimate's table as it is published: with cv and p-values, suppressed rows, and all of its variables."""
+
+from collections.abc import Mapping, Sequence
+
+from sqlimpute.binding.job import Job
+from sqlimpute.compiler.workspace import Relation, Workspace
+from sqlimpute.estimation import chi_square
+from sqlimpute.outputs.tables import Output
+from sqlimpute.spec.estimate import Estimate
+
+_FIGURES = ("estimate", "se", "variance", "df", "lower", "upper", "n", "n_imputed", "fmi", "deff", "kish")
+# They describe the sample and not its answers, and show why a row is suppressed.
+_NEVER_SUPPRESSED = ("df", "n", "n_imputed", "kish")
+# Enough for a relative 1e-9 at any df above 1.
+_QUADRATURE_NODES = 32
+
+
+def own_columns(estimate: Estimate) -> set[str]:
+    """The names that no domain's column may have. One that is called cv or p_value takes the place of that figure."""
+    names = {"variance_method", *((*chi_square.FIGURES, "n", "n_imputed") if estimate.chi_square else _FIGURES)}
+    optional = {
+        "category": estimate.proportion,
+        "term": estimate.formula,
+        "p" if estimate.quantile else "variable": estimate.listed,
+        "suppressed": estimate.suppress,
+    }
+    return names | {name for name, cause in optional.items() if cause}
+
+
+def published(
+    ws: Workspace, estimate: Estimate, rows: Relation, keys: Sequence[str], sizes: Mapping[str, Relation]
+) -> Relation:
+    """The table, from `rows` with the `keys` and the figures. `sizes` are those of each variance method."""
+    figures = _figures(estimate, keys)
+    if "p_value" in figures:
+        from numpy.polynomial.legendre import leggauss  # numpy is slow to import
+
+        places, weights = leggauss(_QUADRATURE_NODES)
+        nodes = ws.values(
+            "nodes", {"node": "double", "node_weight": "double"}, zip((places + 1) / 2, weights, strict=True)
+        )
+        options = {"rows": ws.stored(rows), "nodes": nodes}
+        rows = ws.view("tested", "estimation/publication:with_p_values", **options)
+    emptied = [name for name in figures if name not in _NEVER_SUPPRESSED] if estimate.suppress else []
+    return ws.table(
+        "estimates",
+        "estimation/publication:table",
+        rows=rows,
+        keys=keys,
+        figures=figures,
+        emptied=emptied,
+        suppress=estimate.suppress,
+        sizes=sizes if estimate.is_difference and estimate.suppress else None,
+    )
+
+
+def stacked(ws: Workspace, job: Job, estimate: Estimate, parts: Sequence[dict[str, Output]]) -> dict[str, Output]:
+    """The estimate's tables, from those of its `parts`."""
+    if not estimate.listed:
+        return parts[0]
+    outputs = [tables[part.name] for part, tables in zip(estimate.parts, parts, strict=True)]
+    *keys, method = outputs[0].order
+    rows = []
+    for one, output in zip(estimate.listed, outputs, strict=True):
+        value = job.scope.expr(one) if isinstance(one, str) else None
+        rows.append((output.relation, value.name if value else one, value and estimate.proportion and value.kind))
+    label = "p" if estimate.quantile else "variable"
+    order = [*keys, label, method] if estimate.quantile else [label, *keys, method]
+    columns = [*order, *_figures(estimate, keys), *["suppressed"] * bool(estimate.suppress)]
+    table = ws.table("estimates", "estimation/publication:stacked", parts=rows, label=label, columns=columns)
+    return {estimate.name: Output(table, order)}
+
+
+def _figures(estimate: Estimate, keys: Sequence[str]) -> list[str]:
+    added = ["cv", *["p_value"] * bool(estimate.is_difference or estimate.formula)]
+    return [*_FIGURES, *(name for name in added if name not in map(str.lower, keys))]
