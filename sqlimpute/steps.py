@@ -27,6 +27,8 @@ from sqlimpute.methods.simple.median import Median
 from sqlimpute.methods.simple.mode import Mode
 from sqlimpute.methods.simple.ratio import Ratio
 from sqlimpute.methods.simple.value import Value
+from sqlimpute.methods.tree.forest import Forest
+from sqlimpute.methods.tree.tree import Tree
 from sqlimpute.methods.weighting.callbacks import Callbacks
 from sqlimpute.methods.weighting.poststratify import Poststratify
 from sqlimpute.methods.weighting.propensity import Propensity
@@ -41,6 +43,7 @@ __all__ = [
     "Chained",
     "Deduce",
     "Distribute",
+    "Forest",
     "Freeze",
     "HotDeck",
     "Interpolate",
@@ -63,6 +66,7 @@ __all__ = [
     "Regression",
     "SequentialHotDeck",
     "Smoothing",
+    "Tree",
     "Trend",
     "Trim",
     "Value",

@@ -1,6 +1,19 @@
 """The methods that are chosen where the user names none."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from sqlimpute.methods.donor.hot_deck import HotDeck
+from sqlimpute.methods.tree.forest import Forest
 
 # A first draft's steps. It takes every type of column, and the options `by`, `collapse` and `min_donors`.
 DRAFT_METHOD: str = HotDeck.model_fields["method"].default
+
+
+def auto_steps(columns: Sequence[str] | str, **options: Any) -> list[dict[str, Any]]:
+    """The steps that give these columns, or "*", their most accurate single values. `options` are such as `by`.
+
+    They take numbers, dates, booleans and categories, and predict from every other column unless given `predictors`.
+    """
+    impute = columns if isinstance(columns, str) else list(columns)
+    return [{"method": Forest.model_fields["method"].default, "impute": impute, "draw": False, **options}]

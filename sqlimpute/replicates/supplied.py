@@ -31,6 +31,15 @@ def bind_replicates(job: Job, findings: Findings) -> None:
                 _check_columns(job, names)
 
 
+def replicate_weight_fields(job: Job) -> set[Field]:
+    """The columns that hold supplied replicate weights. A mistake in their names is left to `bind_replicates`."""
+    spec, found = job.spec.design.replicates, set[Field]()
+    if spec and spec.method == "supplied":
+        with Findings().at():
+            found.update(filter(None, map(job.scope.find, _names(job, spec))))
+    return found
+
+
 def _names(job: Job, spec: Replicates) -> list[str]:
     if job.weight is None:
         raise SpecError("supplied replicates are compared with the full sample's weight. Give design.weight.")

@@ -3,3 +3,6 @@
 
 {# A query can raise an error only by a bad cast. #}
 {% macro stop(message) %}cast({{ message }} as integer){% endmacro %}
+
+{# The item at a place, from 1. A NULL place gives NULL. #}
+{% macro item(items, place) %}{{ items }}[{{ place }}]{% endmacro %}

@@ -4,3 +4,6 @@
 {% endmacro %}
 {% macro stop(message) %}cast(raise_error({{ message }}) as integer){% endmacro %}
 {% macro partition_number() %}spark_partition_id(){% endmacro %}
+
+{# The item at a place, from 1. A NULL place gives NULL. #}
+{% macro item(items, place) %}try_element_at({{ items }}, {{ place }}){% endmacro %}

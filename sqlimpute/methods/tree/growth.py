@@ -1,0 +1,46 @@
+"""Grows every tree of every model together, in two statements for each depth."""
+
+import math
+
+from sqlimpute.compiler.workspace import Relation
+from sqlimpute.methods.tree.plan import Plan
+
+# Each of a forest's trees is grown on this share of the sample, and on no more than so many donors.
+_BAG_SHARE = 0.8
+_BAG_SIZE = 4000
+_TRIED_SHARE = 0.4
+# At the root, a forest's histogram has cells of this many bins. They narrow with the nodes.
+_WIDEST_CELL = 250
+
+
+def grown(plan: Plan, featured: Relation) -> Relation:
+    """The table of splits. `featured` is stored, and has a row per model and donor."""
+    ws = plan.ws
+    binned = plan.table("binned", "methods/tree/growth:binned", featured=featured)
+    bins = plan.table("bins", "methods/tree/growth:bins", binned=binned)
+    offsets = [(tree, _offset(plan, tree)) for tree in range(plan.trees or 1)]
+    trees = ws.values("trees", {"tree": "integer", "hash_offset": "bigint"}, offsets)
+    bag = {"share": _BAG_SHARE, "size": _BAG_SIZE}
+    members = plan.table("members", "methods/tree/growth:roots", featured=featured, binned=binned, trees=trees, **bag)
+    ws.drop(binned)
+    levels = []
+    for depth in range(plan.depth):
+        width = max(round(_WIDEST_CELL * 0.8**depth), 1) if plan.trees else 1
+        options = {"members": members, "depth": depth}
+        tries = plan.view("tries", "methods/tree/growth:tries", bins=bins, most=_tried(plan), width=width, **options)
+        levels.append(plan.table("splits", "methods/tree/growth:splits", tries=tries, width=width, **options))
+        if depth + 1 == plan.depth or not ws.count(levels[-1]):
+            break
+        earlier, members = members, plan.table("members", "methods/tree/growth:moved", splits=levels[-1], **options)
+        ws.drop(earlier)
+    return plan.table("splits", "methods/tree/growth:thresholds", splits=ws.union("splits", levels), bins=bins)
+
+
+def _tried(plan: Plan) -> int:
+    return max(math.ceil(_TRIED_SHARE * (plan.predictions + min(plan.slots, len(plan.predictors)))), 3)
+
+
+def _offset(plan: Plan, tree: int) -> int:
+    """A 60-bit number to add to the donors' hashes, which is quicker than hashing them again for each tree."""
+    stream = plan.stream("tree", tree)
+    return stream[0] << 29 | stream[1] >> 2
