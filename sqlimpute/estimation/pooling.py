@@ -79,6 +79,8 @@ def pool_test(
 
     Give the m x k `estimates` with their m x k x k `covariances`. Or give only the covariance table of a linear or
     logistic estimate, and the `terms` to test: by default, all but the intercept.
+
+    For a single data set it is the Wald test, and the arrays may be k and k x k.
     """
     from scipy import stats
 
@@ -88,17 +90,17 @@ def pool_test(
     elif terms is not None:
         raise SpecError("`terms` picks from an estimate's covariance table. With arrays, pass only those to test.")
     df_complete = math.inf if df_complete is None else df_complete
-    points, within = _numbers("estimates", estimates, 2), _numbers("covariances", covariances, 3)
-    _check_copies(len(points), len(within), df_complete)
+    points, within = _numbers("estimates", estimates, 2, 1), _numbers("covariances", covariances, 3, 2)
+    _check_copies(len(points), len(within), df_complete, fewest=1)
     m, k = points.shape
     tested = _numbers("null", np.atleast_1d(null), 1)
     if not k or within.shape[1:] != (k, k) or len(tested) not in (1, k):
         raise SpecError(f"Each copy has {k} estimates, so give it a {k} x {k} covariance, and 1 or {k} values of null.")
     precision = _inverse(within.mean(axis=0))
     spread, gap = points - points.mean(axis=0), points.mean(axis=0) - tested
-    riv = (1 + 1 / m) * float(np.trace(spread.T @ spread @ precision)) / (m - 1) / k
+    riv = (1 + 1 / m) * float(np.trace(spread.T @ spread @ precision)) / max(m - 1, 1) / k
     statistic = float(gap @ precision @ gap) / k / (1 + riv)
-    df = _denominator_df(k, m, riv, df_complete)
+    df = _denominator_df(k, m, riv, df_complete) if m > 1 else df_complete
     p_value = stats.chi2.sf(k * statistic, k) if df > 1e12 else stats.f.sf(statistic, k, df)
     return PooledTest(statistic, k, df, float(p_value), riv)
 
@@ -157,11 +159,13 @@ def _from_table(table: Any, terms: str | Sequence[str] | None) -> tuple[Array, A
     return np.array(points, float), np.array(within, float), float(frame["df"].min())
 
 
-def _numbers(name: str, values: Any, dimensions: int) -> Array:
+def _numbers(name: str, values: Any, dimensions: int, for_one_copy: int | None = None) -> Array:
     try:
         numbers = np.asarray(values, dtype=float)
     except (TypeError, ValueError):
         raise SpecError(f"`{name}` must hold numbers, with the same shape for every copy.") from None
+    if numbers.ndim == for_one_copy:
+        numbers = numbers[None]
     if numbers.ndim != dimensions:
         raise SpecError(f"`{name}` has {numbers.ndim} dimensions. Give it {dimensions}, with the copies first.")
     if not np.isfinite(numbers).all():
@@ -169,8 +173,10 @@ def _numbers(name: str, values: Any, dimensions: int) -> Array:
     return numbers
 
 
-def _check_copies(estimates: int, variances: int, df_complete: float) -> None:
-    if estimates < 2 or estimates != variances:
-        raise SpecError(f"There are {estimates} estimates and {variances} variances. Give both for 2 or more copies.")
+def _check_copies(estimates: int, variances: int, df_complete: float, fewest: int = 2) -> None:
+    if estimates < fewest or estimates != variances:
+        raise SpecError(
+            f"There are {estimates} estimates and {variances} variances. Give both for {fewest} or more copies."
+        )
     if not isinstance(df_complete, int | float | np.number) or not df_complete > 0:
         raise SpecError("df_complete must be above 0. Give the degrees of freedom that complete data would have.")

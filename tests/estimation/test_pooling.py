@@ -142,6 +142,15 @@ def test_the_joint_test_of_a_run_is_the_wald_test_when_nothing_is_missing(run_he
         sqlimpute.pool_test(out.result["e"])
 
 
+def test_a_single_data_set_gets_the_wald_test(run_here):
+    model = {"outcome": "HI_CHOL", "predictors": ["agecat", "race"], "covariance": True}
+    out = run_here(nhanes(), design=NHANES_DESIGN, estimates=[{"name": "e", "linear": model}])
+    got = sqlimpute.pool_test(out["e_covariance"], terms="agecat")
+    assert (got.statistic, got.df1, got.df2, got.riv) == pytest.approx((75.7386280195, 3, 16, 0))  # as above
+    assert_close(sqlimpute.pool_test(out["e_covariance"], terms="race").p_value, out["e"].p_value.iloc[-1], 1e-8)
+    assert_close(sqlimpute.pool_test([1, 2], [[1, 0], [0, 4]]).p_value, math.exp(-1))
+
+
 def test_covariances_from_replicates_by_domain(run):
     frame = survey().assign(y=survey(2).x)
     estimate = {"name": "e", "linear": {"outcome": "y", "predictors": "x", "covariance": True}, "by": "d"}
