@@ -36,7 +36,7 @@ def _binned(records: Records, cells: Relation, field: Field) -> Relation:
     # A long tail would squeeze everything else into one bin, so the end bins are open.
     reach = 3 * (sd or 0) if fractions or most - least > _BINS else math.inf
     low, high = max(least, mean - reach), min(most, mean + reach)
-    width = _round_width((high - low) / _BINS)
+    width = round_width((high - low) / _BINS)
     width = width if fractions else float(math.ceil(width))
     first, last = math.floor(low / width), math.floor(high / width)
     edges = [float(f"{place * width:.12g}") for place in range(first, last + 2)]
@@ -52,7 +52,7 @@ def _binned(records: Records, cells: Relation, field: Field) -> Relation:
     return ws.view("binned", "diagnostics/aggregates:histogram", cells=cells, bins=bins, edges=edges[1:-1])
 
 
-def _round_width(width: float) -> float:
+def round_width(width: float) -> float:
     if width <= 0:
         return 1.0
     power = 10.0 ** math.floor(math.log10(width))

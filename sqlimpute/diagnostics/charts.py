@@ -92,7 +92,7 @@ def distribution(variable: str, rows: Sequence[Row]) -> Chart:
         for side, colour in (("reported", BLUE), ("imputed", ORANGE))
     ]
     x = _named_axis(labels, **({"tickangle": 45} if max(map(len, labels)) * len(labels) > 60 else {}))
-    # A histogram reads best with a few integer_weight at its bins' edges.
+    # A histogram reads best with a few ticks at its bins' edges.
     if edges := [(place - 0.5, row["lower"]) for place, row in enumerate(rows) if row["lower"] is not None]:
         edges = edges[:: 1 + len(edges) // 8]
         x = {"tickvals": [place for place, _ in edges], "ticktext": [f"{edge:,.12g}" for _, edge in edges]}
@@ -102,11 +102,20 @@ def distribution(variable: str, rows: Sequence[Row]) -> Chart:
     return Chart(variable, figure, "An end bar holds all values beyond it too." if is_open else "")
 
 
+def weights(step: str, rows: Sequence[Row]) -> Chart:
+    middles = [(row["lower"] + row["upper"]) / 2 for row in rows]
+    bars = [
+        {"type": "bar", "name": side, "x": middles, "y": [row[side] for row in rows], "marker": {"color": colour}}
+        for side, colour in (("before", GREY), ("after", ORANGE))
+    ]
+    return Chart(f"Step {step}", _figure(bars, _title("Weight", showgrid=False), _title("Records")))
+
+
 def donor_use(step: str, rows: Sequence[Row]) -> Chart:
     uses = [row["uses"] for row in rows]
     bars = {"type": "bar", "x": uses, "y": [row["donors"] for row in rows], "marker": {"color": BLUE}, "width": 0.8}
-    integer_weight = {"dtick": 1} if max(uses) <= 20 else {}
-    return Chart(f"Step {step}", _figure([bars], _title("Times used", **integer_weight), _title("Donors")))
+    ticks = {"dtick": 1} if max(uses) <= 20 else {}
+    return Chart(f"Step {step}", _figure([bars], _title("Times used", **ticks), _title("Donors")))
 
 
 def edit_failures(rows: Sequence[Row]) -> Chart:
@@ -157,9 +166,10 @@ def trace(step: str, variable: str, category: str | None, rows: Sequence[Row]) -
     return Chart(title, figure, note + _cut(len(lines), len(copies), "copies"))
 
 
-def intervals(name: str, rows: Sequence[Row]) -> Chart:
+def intervals(name: str, rows: Sequence[Row], level: float) -> Chart:
     """`rows` are an estimate's, whose columns before variance_method name the domain."""
     columns = list(rows[0])[: list(rows[0]).index("variance_method")]
+    suppressed = any(row.get("suppressed") is True for row in rows)
     domains = grouped(
         rows, lambda row: tuple(str(row[column]) if row[column] is not None else "NULL" for column in columns)
     )
@@ -185,6 +195,8 @@ def intervals(name: str, rows: Sequence[Row]) -> Chart:
         )
     height = 110 + (14 + 10 * len(methods)) * len(shown)
     labels = [", ".join(domain) or "all" for domain in shown]
-    figure = _figure(traces, _title("Estimate and 95% interval"), _downwards(labels), height, showlegend=True)
+    figure = _figure(
+        traces, _title(f"Estimate and {level * 100:g}% interval"), _downwards(labels), height, showlegend=True
+    )
     title = f"{name}, by {', '.join(columns)}" if columns else name
-    return Chart(title, figure, _cut(len(shown), len(domains), "rows"))
+    return Chart(title, figure, "Suppressed rows are empty. " * suppressed + _cut(len(shown), len(domains), "rows"))

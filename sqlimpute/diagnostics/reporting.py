@@ -12,6 +12,8 @@ from sqlimpute.diagnostics.aggregates import distributions_table, donor_use_tabl
 from sqlimpute.diagnostics.charts import Chart, Row, grouped
 from sqlimpute.diagnostics.common import Written, unpublished
 from sqlimpute.diagnostics.patterns import patterns_table
+from sqlimpute.diagnostics.variables import variables_table, with_steps
+from sqlimpute.diagnostics.weights import weight_tables
 from sqlimpute.errors import EngineError
 from sqlimpute.execution.execute import Execution, execute
 from sqlimpute.execution.session import open_session
@@ -69,6 +71,9 @@ def report(
             records=ws.count(execution.records.staged.base),
             spec=job.spec,
             summary=rows["summary"],
+            variables=with_steps(rows.get("variables", []), rows["summary"]),
+            weights=rows.get("weights", []),
+            tests={name: found[: charts.MOST_ROWS] for name, found in estimate_rows.items() if _is_test(found)},
             warnings=ws.warnings,
             sections=sections,
             most=_MOST_CHARTS,
@@ -76,6 +81,10 @@ def report(
             version=__version__,
         )
         return Written(session, own | estimated, page)
+
+
+def _is_test(rows: Sequence[Row]) -> bool:
+    return bool(rows) and "se" not in rows[0]
 
 
 def _plotly() -> str:
@@ -94,10 +103,12 @@ def _tables(execution: Execution) -> dict[str, Output]:
     records, ws, job = execution.records, execution.records.ws, execution.records.job
     outputs = {name: execution.outputs[name] for name in _AGGREGATES if name in execution.outputs}
     if targets := job.scope.targets:
+        outputs["variables"] = variables_table(records, targets)
         outputs["patterns"] = patterns_table(ws, Records(ws, job, records.staged).reading(targets).current, targets)
         imputed = {name for (name,) in ws.fetch("diagnostics/aggregates:imputed", summary=outputs["summary"].relation)}
         if fields := [field for field in targets if field.name in imputed and field.kind != "other"]:
             outputs["distributions"] = distributions_table(records, fields)
+    outputs |= weight_tables(execution.history)
     if donor_use := donor_use_table(records, execution.history):
         outputs["donor_use"] = donor_use
     steps = [name for name, step in steps_of(job).items() if step.lists_bounds]
@@ -116,6 +127,7 @@ def _sections(
         return [(*key, group) for key, group in found.items()]
 
     targets = [field.name for field in execution.records.job.scope.targets]
+    levels = {estimate.name: estimate.level for estimate in execution.records.job.spec.estimates}
     yield _Section(
         "Gaps",
         "Each row is a pattern in the source, with its number of records. Orange cells are missing.",
@@ -124,7 +136,16 @@ def _sections(
     yield _Section(
         "Estimates",
         "The naive interval takes imputed values for reported ones, so it is usually too short.",
-        [charts.intervals(name, found) for name, found in estimates.items() if found],
+        [
+            charts.intervals(name, found, levels[name])
+            for name, found in estimates.items()
+            if found and not _is_test(found)
+        ],
+    )
+    yield _Section(
+        "Weights",
+        "Records by their weight, before and after each step. A long new tail adds variance; bounds or trim cut it.",
+        [charts.weights(*group) for group in groups("weight_counts", "step")],
     )
     yield _Section(
         "Reported and imputed values",

@@ -150,3 +150,31 @@ def test_command_writes_the_page_once(tmp_path):
     assert "prevalence, by agecat" in (tmp_path / "page.html").read_text(encoding="utf-8")
     again = cli(*call)
     assert again.returncode == 2 and "--overwrite" in again.stderr
+
+
+def test_it_opens_with_one_row_for_each_variable(con):
+    frame = records(w=[1.0, 1, 2, 2, 4, 0], g=list("aaabbb"), y=[1, NA, NA, NA, 5, NA], z=[NA, 2, 3, 4, NA, NA])
+    steps = [
+        {"method": "mean", "impute": "y", "where": "g = 'a'"},
+        {"method": "value", "impute": "y", "value": 0, "where": "w > 0"},
+    ]
+    got = report(spec(*steps, {"method": "mean", "impute": "z"}, variables={"z": {"applies": "g = 'a'"}}), frame, con)
+    columns = ["missing", "unfilled", "weightless", "weighted_share"]
+    assert_close(got["variables"][columns], [[4, 1, 1, 0.5], [1, 0, 0, 0.25]])
+    opening, folded = got["text"].split("<script>")[0].split("<details>")
+    assert re.findall(r'class="step">(\w+) <b>(\d+)', opening) == [("1_mean", "2"), ("2_value", "1"), ("3_mean", "1")]
+    assert "Most uses" in folded and "Most uses" not in opening
+
+
+def test_the_weights_before_and_after_each_step(con):
+    frame = records(w=[1.0, 1, 2, 4], g=list("aabb"), h=list("xyxy"), answered=[True, False, True, True])
+    steps = [
+        {"method": "weighting_class", "respondent": "answered", "by": "g"},
+        {"method": "rake", "margins": {"g": {"a": 6, "b": 3}}},
+    ]
+    design = {"weight": "w", "replicates": {"method": "supplied", "columns": ["w + id", "w * id"], "scale": 1}}
+    got = report(spec(*steps, design=design, estimates=[{"name": "test", "chi_square": ["g", "h"]}]), frame, con)
+    expected = [[4, 8, 1, 4, 4 * 22 / 64, NA, NA], [3, 8, 2, 4, 3 * 24 / 64, 1, 2], [3, 9, 1, 6, 3 * 41 / 81, 0.5, 3]]
+    assert_close(got["weights"].iloc[:, 2:], expected)
+    assert got["weight_counts"].groupby("position")[["before", "after"]].sum().to_numpy().tolist() == [[4, 3], [3, 3]]
+    assert len(figures(got["text"])) == 2 and "Test of independence: test" in got["text"]
