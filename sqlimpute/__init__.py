@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from sqlimpute.spec.design import Replicates as Replicates
     from sqlimpute.spec.estimate import Estimate as Estimate
     from sqlimpute.spec.estimate import Formula as Formula
+    from sqlimpute.spec.estimate import Suppress as Suppress
     from sqlimpute.spec.models import Edit as Edit
     from sqlimpute.spec.models import Period as Period
     from sqlimpute.spec.models import Require as Require
@@ -51,7 +52,7 @@ _LAZY = {
     "outputs.result": ["Result", "Table"],
     "spec.models": ["Edit", "Period", "Require", "Spec", "Variable"],
     "spec.design": ["Design", "Replicates"],
-    "spec.estimate": ["Estimate", "Formula"],
+    "spec.estimate": ["Estimate", "Formula", "Suppress"],
     "spec.public_use": ["PublicUse"],
     "spec.source": ["Source"],
     "spec.response_rates": ["ResponseRates"],

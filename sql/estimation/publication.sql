@@ -11,8 +11,8 @@ sum(node_weight * {{ width }} * exp(-{{ square }} / 2) * sqrt(
 {# Each row with the two-sided p_value of Student's t, for the hypothesis that its estimate is 0. #}
 {% macro with_p_values(rows, nodes) %}
 with tested as (
-    select estimate, se, df, least(sqrt(df * ln(1 + power(least(abs(estimate) / se, 1e100), 2) / df)), 36) as start_at
-    from (select distinct estimate, se, df from {{ rows }} where se > 0 and df > 0) as figures
+    select estimate, se, df, least(sqrt(df * case when x < 1e-5 then x * (1 - x / 2) else ln(1 + x) end), 36) as start_at
+    from (select distinct estimate, se, df, power(least(abs(estimate) / se, 1e100), 2) / df as x from {{ rows }} where se > 0 and df > 0) as figures
 ),
 
 tails as (

@@ -16,6 +16,8 @@ from rich.text import Text
 Row = Mapping[str, Any]
 
 SHOWN_ROWS = 60
+# Figures that are only ever read roughly.
+_FORMATS = {"cv": ".1%", "deff": ".2f", "p_value": ".2g"}
 
 
 def print_table(title: str, rows: Sequence[Row]) -> None:
@@ -28,11 +30,28 @@ def print_table(title: str, rows: Sequence[Row]) -> None:
         is_number = any(isinstance(row[name], int | float) for row in rows)
         table.add_column(Text(printable(name)), justify="right" if is_number else "left", overflow="fold")
     for row in rows[:SHOWN_ROWS]:
-        table.add_row(*(Text(_cell(row[name])) for name in columns))
+        table.add_row(*(Text(_cell(row[name], _FORMATS.get(name))) for name in columns))
     console.print(table if rows else "(no rows)")
     if len(rows) > SHOWN_ROWS:
         console.print(f"The first {SHOWN_ROWS} rows. Use --out to get them all.")
     console.print()
+
+
+def side_by_side(rows: Sequence[Row]) -> Sequence[Row]:
+    """Gives `naive` and one other variance of the same estimate one row, with the other's interval."""
+    methods = {row.get("variance_method") for row in rows}
+    if len(methods) != 2 or "naive" not in methods or "respondents" in methods or "se" not in rows[0] or len(rows) % 2:
+        return rows
+    keys = list(rows[0])[: list(rows[0]).index("variance_method")]
+    merged = []
+    for pair in zip(rows[::2], rows[1::2], strict=True):
+        other, naive = sorted(pair, key=lambda row: row["variance_method"] == "naive")
+        if any(other[key] != naive[key] for key in keys):  # `auto` chose differently for each variable
+            return rows
+        errors = {f"se_{row['variance_method']}": row["se"] for row in (naive, other)}
+        columns = [errors if name == "se" else {name: value} for name, value in other.items()]
+        merged.append({name: value for part in columns for name, value in part.items() if name != "variance_method"})
+    return merged
 
 
 def print_warnings(warnings: Sequence[str]) -> None:
@@ -64,7 +83,9 @@ def progress(phases: int, *, is_wanted: bool = True) -> Iterator[Callable[[str],
         yield lambda phase: bar.update(task, description=printable(phase), advance=1)
 
 
-def _cell(value: Any) -> str:
+def _cell(value: Any, form: str | None) -> str:
+    if form and isinstance(value, float):
+        return format(value, form)
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.4g}"
     return "" if value is None else printable(str(value))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from sqlimpute.outputs.result import Result
 
 # Left out of the terminal's tables, to keep them narrow.
-_IMPLIED = ("position", "method", "variance", "deff", "kish")
+_IMPLIED = ("position", "method", "variance", "kish")
 _SHOWN_IF_USED = ("adjusted", "flagged", "donors_used", "max_donor_uses")
 _JSON_ROWS = 10_000
 
@@ -99,10 +99,10 @@ def _as_json(result: "Result") -> dict[str, Any]:
 
 
 def _print(result: "Result", published: list[str], files: list[Path]) -> None:
-    from sqlimpute.cli.display import SHOWN_ROWS, print_table
+    from sqlimpute.cli.display import SHOWN_ROWS, print_table, side_by_side
 
     for name in result._headlines():
-        rows = _side_by_side(result[name]._batches(10 * SHOWN_ROWS).read_all().to_pylist())
+        rows = side_by_side(result[name]._batches(10 * SHOWN_ROWS).read_all().to_pylist())
         unused = [column for column in _SHOWN_IF_USED if name == "summary" and not any(row[column] for row in rows)]
         if rows or name != "summary":
             print_table(name, [{k: v for k, v in row.items() if k not in (*_IMPLIED, *unused)} for row in rows])
@@ -110,17 +110,3 @@ def _print(result: "Result", published: list[str], files: list[Path]) -> None:
         print(f"Published {', '.join(published)}.")
     if files:
         print(f"Wrote {', '.join(map(str, files))}.")
-
-
-def _side_by_side(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Gives `naive` and one other variance of the same estimate one row, with the other's interval."""
-    methods = {row.get("variance_method") for row in rows}
-    if len(methods) != 2 or "naive" not in methods or "respondents" in methods:
-        return rows
-    merged = []
-    for pair in zip(rows[::2], rows[1::2], strict=True):
-        other, naive = sorted(pair, key=lambda row: row["variance_method"] == "naive")
-        errors = {f"se_{row['variance_method']}": row["se"] for row in (naive, other)}
-        columns = [errors if name == "se" else {name: value} for name, value in other.items()]
-        merged.append({name: value for part in columns for name, value in part.items() if name != "variance_method"})
-    return merged
