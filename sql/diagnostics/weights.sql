@@ -3,7 +3,9 @@
 select nullif(earlier.sample_weight, 0) as weight_before, nullif(later.sample_weight, 0) as weight_after
 from {{ before }} as earlier
 join {{ after }} as later on {{ sql.same_record("later", "earlier") }}
+{% if copies %}
 where earlier.copy_id = (select min(copy_id) from {{ copies }})
+{% endif %}
 {% endmacro %}
 
 {# One row. #}
