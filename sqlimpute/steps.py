@@ -6,6 +6,7 @@ from sqlimpute.methods.donor.nearest import Nearest
 from sqlimpute.methods.donor.sequential_hot_deck import SequentialHotDeck
 from sqlimpute.methods.donor.weighted_hot_deck import WeightedHotDeck
 from sqlimpute.methods.editing.deduce import Deduce
+from sqlimpute.methods.editing.derive import Derive
 from sqlimpute.methods.editing.locate_errors import LocateErrors
 from sqlimpute.methods.editing.outliers import Outliers
 from sqlimpute.methods.editing.prorate import Prorate
@@ -42,6 +43,7 @@ __all__ = [
     "ChainLink",
     "Chained",
     "Deduce",
+    "Derive",
     "Distribute",
     "Forest",
     "Freeze",

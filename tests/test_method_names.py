@@ -11,6 +11,7 @@ CLASSES = {name: getattr(steps, name) for name in steps.__all__}
 NAMES = {step.model_fields["method"].default for step in CLASSES.values()}
 # These are also statistics, arguments or plain words, so they count only where they are compared with a `method`.
 WORDS = {"mean", "median", "mode", "ratio", "value", "previous", "nearest", "regression", "propensity", "outliers"}
+WORDS |= {"correct", "derive", "score"}
 # A message may show a step as an example.
 EXAMPLE = re.compile(r"such as \{method: \w+")
 NAMED = re.compile(rf"\b({'|'.join(sorted(NAMES - WORDS - {'trim'}))})\b|method: ({'|'.join(sorted(NAMES))})\b")

@@ -1,6 +1,17 @@
 {# One row per step and variable, in the order of the steps. #}
 {% macro unfilled_after_steps(summary) %}select variable, unfilled from {{ summary }} order by position{% endmacro %}
 
+{# One row per unfilled cell of a record that has a weight. #}
+{% macro uncovered(audit, records) %}
+select audit.*
+from {{ audit }} as audit
+join {{ records.own }} as records on records.copy_id = audit.imputation
+{% for field in records.job.identity %}
+    and records.{{ field.id }} = {{ field.cast("audit." ~ field.name | identifier) if field.kind != "other" else "audit." ~ field.name | identifier }}
+{% endfor %}
+where audit.status = 'unfilled' and records.sample_weight <> 0
+{% endmacro %}
+
 {# One row per variable: a reason, its unfilled cells, and how many reasons there are. #}
 {% macro unfilled_by_reason(audit) %}
 select variable, min(reason), count(*), count(distinct reason) from {{ audit }} where status = 'unfilled' group by variable

@@ -15,7 +15,7 @@ select
 {% endfor %}
     {{ sql.each((job.identity + ([job.implicate] if job.implicate else [])) | map(attribute="id")) }}{{ "sample_weight, " if has_weights }}copy_id
 from {{ records.current }}
-{% if not has_weights %}
+{% if not has_weights and not fields | selectattr("is_derived") | list %}
 where false{% for field in fields %} or {{ field.state }} <> 0 or {{ field.id }} is null{% endfor %}
 
 {% endif %}
@@ -46,6 +46,9 @@ select
     {{ given }}
 {% endif %}
     {{ "," if not loop.last }}
+{% endfor %}
+{% for field in job.scope.derived %}
+    , {{ as_in_source(field, "%s.%s" % (aliases[field], field.id)) }}{{ ' collate "default"' if by_locale and field.kind == "text" }} as {{ field.name | identifier }}
 {% endfor %}
 {% for field in job.scope.targets %}
     , coalesce({{ aliases[field] }}.{{ field.state }} in ({{ filled | join(", ") }}), false) as {{ (field.name ~ "_imputed") | identifier }}

@@ -1,5 +1,5 @@
 -- One row per record and copy, as the steps so far have left it.
-{% set copies, weights, patched = records.copies, records.weights, records.patched %}
+{% set copies, weights, patched = records.copies, records.subset or records.weights, records.patched %}
 {% set copy_id = "copies.copy_id" if copies else "base.copy_id" if job.implicate else "1" %}
 {% set key_text %}
 {% for field in job.key %}{{ sql.text("base." ~ field.id, field.kind) }}{{ " || chr(31) || " if not loop.last }}{% endfor %}

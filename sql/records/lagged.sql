@@ -15,7 +15,7 @@ select
 {% endfor %}
 from {{ records }} as now
 {% for periods in lags | map(attribute="periods") | unique %}
-left join {{ records }} as {{ alias(periods) }}
+left join {{ everyone }} as {{ alias(periods) }}
     on {{ alias(periods) }}.unit_id = now.unit_id
     and {{ alias(periods) }}.copy_id = now.copy_id
     and {{ alias(periods) }}.period_index = now.period_index - {{ periods | literal }}

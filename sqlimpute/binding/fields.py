@@ -31,6 +31,12 @@ class Field:
     applies: "Expr | None" = None
     min: "Expr | None" = None
     max: "Expr | None" = None
+    # For a column that the source lacks: the position of the step that makes it.
+    derived_at: int | None = None
+
+    @property
+    def is_derived(self) -> bool:
+        return self.derived_at is not None
 
     def declare(self, rules: Variable) -> None:
         self.rules = rules

@@ -29,6 +29,8 @@ class Scope:
 
     def __init__(self, columns: Sequence[Column], dialect: Dialect, describe: Describe, *, is_panel: bool) -> None:
         self.fields = [Field(column, position) for position, column in enumerate(columns, 1)]
+        # The columns that steps add, in the order in which they are made.
+        self.derived: list[Field] = []
         self.dialect = dialect
         self.params = Params()
         self.lags: dict[str, Lag] = {}
@@ -42,12 +44,16 @@ class Scope:
             self._folded.setdefault(field.name.lower(), []).append(field)
 
     @property
+    def with_derived(self) -> list[Field]:
+        return [*self.fields, *self.derived]
+
+    @property
     def used(self) -> list[Field]:
-        return [field for field in self.fields if field in self._used]
+        return [field for field in self.with_derived if field in self._used]
 
     @property
     def targets(self) -> list[Field]:
-        return [field for field in self.fields if field.is_target]
+        return [field for field in self.with_derived if field.is_target]
 
     def find(self, name: str) -> Field | None:
         """The column of that name: exactly, else ignoring case."""
@@ -62,6 +68,22 @@ class Scope:
             raise SpecError(f"there is no column '{name}'. {suggest(name, self._exact)}")
         self._used.add(field)
         return field
+
+    def add_derived(self, name: str, step: int) -> None:
+        if name.lower() in self._folded:
+            raise SpecError(f"there is a column '{name}' already. Choose another name.")
+        field = Field(Column.of(name, "DOUBLE"), len(self.with_derived) + 1, derived_at=step)
+        self.derived.append(field)
+        self._exact[name], self._folded[name.lower()] = field, [field]
+
+    def set_derived_type(self, field: Field, type_name: str) -> bool:
+        """Whether that changes it."""
+        if not field.is_derived or field.column.type == type_name:
+            return False
+        field.column, field.new_type = Column.of(field.name, type_name), None
+        field.declare(field.rules)
+        self._bound.clear()
+        return True
 
     def retype(self, field: Field, type_name: str) -> None:
         field.new_type = type_name
@@ -137,7 +159,7 @@ class Scope:
         try:
             found = self._describe(query)[0].type
         except EngineError as error:
-            names = {field.id: field.name for field in self.fields}
+            names = {field.id: field.name for field in self.with_derived}
             cause = re.sub(r"\bc\d+\w*", lambda match: names.get(match[0], match[0]), str(error))
             cause = " ".join(cause.split("Error: ", 1)[-1].split("\n\tCandidate")[0].split())
             raise SpecError(f"`{text}` cannot be computed: {cause}") from None

@@ -7,6 +7,7 @@ from typing import Any, cast
 from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.binding.job import Job
 from sqlimpute.compiler.templates import render
+from sqlimpute.pipeline.bases import Imputes
 from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.pipeline.imputation import Imputation
 from sqlimpute.pipeline.method import Method
@@ -45,7 +46,9 @@ class CellHistory:
         self.one = render("diagnostics/explanation:one", row_id=self.row_id, copy_id=self.copy_id)
         scope = self.job.scope
         touched = {field for done in self.history for field in done.targets}
-        self.cells = {field: scope.expr(field.name) for field in scope.fields if field in touched or field.is_target}
+        self.cells = {
+            field: scope.expr(field.name) for field in scope.with_derived if field in touched or field.is_target
+        }
         exprs = [*self.cells.values(), *(f.applies for f in self.cells if f.applies), *self.job.edits.values()]
         exprs = list(dict.fromkeys(exprs + [expr for inputs in self.inputs.values() for expr in inputs]))
         # The record before each step, and after the last.
@@ -79,7 +82,7 @@ class CellHistory:
 
         if self.states[0][cell] is not None:
             yield name, None, "reported", f"It was reported as {_shown(self.states[0][cell], field.kind)}."
-        else:
+        elif not field.is_derived:
             is_coded = field.is_target and field.codes
             options = {"base": self.start.staged.base, "row_id": self.row_id, "fields": [field]}
             code = self.ws.fetch("diagnostics/explanation:codes", **options)[0][0] if is_coded else None
@@ -88,6 +91,9 @@ class CellHistory:
             if field not in done.targets:
                 continue
             events = self._events(done, field)
+            if field.derived_at == position and self.states[position + 1][cell] is not None:
+                yield name, done.name, "derived", self._derivation(position, done, field, is_imputed=bool(events))
+                continue
             for status, *details in events:
                 yield name, done.name, status, self._event(position, done, field, status, *details)
             was_gap = self.states[position][cell] is None and applies(position + 1) != "false"
@@ -101,6 +107,14 @@ class CellHistory:
         elif self.states[-1][cell] is None and field.is_target:
             cause = f", and it is unknown whether it applies, since `{rule}` is NULL" if applies(-1) is None else ""
             yield name, None, "unfilled", f"It stays unfilled: no step gave it a value{cause}."
+
+    def _derivation(self, position: int, done: StepRecord, field: Field, *, is_imputed: bool) -> str:
+        after, formula = self.states[position + 1], _method(done).explained_formula(self.job, field)
+        sentences = [f"Step {done.name} derived {_shown(after[self.cells[field]], field.kind)} as {formula}."]
+        inputs = [expr for expr in self.inputs[done.name] if expr.field is not field]
+        if read := ", ".join(f"{expr.name} = {_shown(after[expr], expr.kind)}" for expr in inputs):
+            sentences.append(f"The record had {read}.")
+        return " ".join(sentences + ["It counts as imputed, since an input is."] * is_imputed)
 
     def _events(self, done: StepRecord, field: Field) -> list[tuple[Any, ...]]:
         events = [
@@ -135,6 +149,8 @@ class CellHistory:
         source = f" from the donor {donor}" if donor else ""
         source += f", at a distance of {distance:.4g}" if distance is not None else ""
         sentences = [f"{step} imputed {new}{source}{why}."]
+        if level is None and reason and isinstance(done.step, Imputes) and done.step.unit:
+            return sentences[0]
         label, about_classes = self._classes(done, field, level)
         sentences += about_classes
         if level is None and (default := _method(done).explained_default()) is not None:

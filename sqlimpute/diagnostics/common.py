@@ -56,7 +56,7 @@ def amputable(job: Job, names: Iterable[str]) -> list[Field]:
     for field in fields:
         if not field.is_target:
             raise SpecError(f"no step imputes '{field.name}'. {suggest('', (f.name for f in job.scope.targets))}")
-    return fields or job.scope.targets
+    return fields or [field for field in job.scope.targets if not field.is_derived]
 
 
 def has_mean(field: Field) -> bool:

@@ -125,7 +125,7 @@ def _plan_all(session: Session, documents: Mapping[str, Document]) -> dict[str, 
 
 
 def _shared_targets(jobs: Mapping[str, Job]) -> list[str]:
-    first, *others = ([field.name for field in job.scope.targets] for job in jobs.values())
+    first, *others = ([f.name for f in job.scope.targets if not f.is_derived] for job in jobs.values())
     shared = [name for name in first if all(name in other for other in others)]
     if first and all(others) and not shared:
         raise SpecError("The specs impute no variable in common, so there is nothing to compare.")

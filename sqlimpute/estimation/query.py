@@ -35,7 +35,7 @@ class Query(Statistic):
         self.sql = tree.sql(TEMPLATE_DIALECT, comments=False)
         named = {identifier.name for identifier in tree.find_all(exp.Identifier)}
         takes_all = any(select.is_star for select in tree.find_all(exp.Select))
-        source = [field for field in job.scope.fields if takes_all or field.name.lower() in named]
+        source = [field for field in job.scope.with_derived if takes_all or field.name.lower() in named]
         flagged = [field for field in job.scope.targets if takes_all or _flag(field) in named]
         # Of the source's columns only those that are asked for are staged.
         self._source = {field.name.lower(): job.scope.field(field.name) for field in reversed(source)}

@@ -46,7 +46,9 @@ def why_not_reimputed(
 def why_not_donor_weighted(statistic: Statistic, steps: Steps, donating: Collection[str]) -> str | None:
     if statistic.gives_variance:
         return "a query states its own variance"
-    modelled = [name for name, step in steps.items() if step.moves and name not in donating]
+    modelled = [
+        name for name, step in steps.items() if (step.moves or step.passes_on_imputation) and name not in donating
+    ]
     return f"step {modelled[0]} has no donors to take the weights" if modelled else None
 
 

@@ -14,6 +14,7 @@ from sqlimpute.compiler.types import Column
 from sqlimpute.edits.conditions import edit_condition
 from sqlimpute.errors import DataError, SourceError, SpecError
 from sqlimpute.estimation.checks import check_estimates
+from sqlimpute.execution.derived_columns import add_derived_columns, check_order, settle_derived_types
 from sqlimpute.execution.name_checks import check_names
 from sqlimpute.execution.spec_warnings import spec_warnings
 from sqlimpute.files.empty import meant_as_text
@@ -48,6 +49,7 @@ def bind(
     steps = {position: step for position, step in enumerate(spec.steps) if isinstance(step, Method)}
 
     # Types are settled first, since each expression is checked against them.
+    add_derived_columns(job, steps, findings)
     _identify(job, findings)
     _read_text_as_numbers(job, steps)
     _bind_rules(job, Findings())
@@ -61,6 +63,7 @@ def bind(
                 _check_targets(job, step, found)
                 step.check(job, found)
     if findings.under("steps").is_clean and findings.under("design").is_clean:
+        check_order(job, steps, findings)
         _check_design(job, findings)
         bind_replicates(job, findings)
         check_estimates(job, findings)
@@ -149,6 +152,7 @@ def _settle_targets(job: Job, steps: dict[int, Method]) -> None:
     while not is_settled:
         is_settled = True
         for step in steps.values():
+            is_settled &= not settle_derived_types(job, step)
             with Findings().at():
                 for target in step.targets(job):
                     target.is_target = True

@@ -72,7 +72,7 @@ def execute(ws: Workspace, job: Job, announce: Announce = log.info, models: Mode
     outputs |= _step_tables(ws, history)
     require_limits(records, outputs)
     if unfinished and ws.live:
-        warn_of_gaps(ws, outputs["audit"])
+        warn_of_gaps(records, outputs["audit"])
     if job.spec.response_rates:
         outputs["response_rates"] = response_rates_table(records, job.spec.response_rates)
     if job.spec.design.replicates and job.spec.design.replicates.export:

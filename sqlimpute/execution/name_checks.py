@@ -34,7 +34,7 @@ def check_names(job: Job, findings: Findings) -> None:
     spec, steps = job.spec, steps_of(job).values()
     added = [f"{field.name}_imputed" for field in job.scope.targets]
     added += ["final_weight"] * any(step.reweights for step in steps) + ["imputation"] * numbers_copies(job)
-    for name in _clashes(added, (field.name for field in job.data_fields)):
+    for name in _clashes(added, (field.name for field in (*job.data_fields, *job.scope.derived))):
         findings.add("source", f"the data table adds a column '{name}', but the source has one. Rename or drop it.")
 
     audit = [*AUDIT_COLUMNS, *["edit"] * bool(spec.edits), *(f"donor_{field.name}" for field in job.key)]
@@ -53,7 +53,7 @@ def check_names(job: Job, findings: Findings) -> None:
 
     if longest := job.scope.dialect.longest_name:
         by = [text for estimate in spec.estimates for text in estimate.by]
-        for name in (*added, *audit, *by, *(field.name for field in job.scope.fields)):
+        for name in (*added, *audit, *by, *(field.name for field in job.scope.with_derived)):
             if len(name.encode()) > longest:
                 findings.add("source", f"the column '{name}' is longer than this engine's {longest} bytes. Shorten it.")
 

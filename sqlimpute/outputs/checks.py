@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from sqlimpute.binding.fields import Field
-from sqlimpute.compiler.workspace import Check, Workspace
+from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.outputs.tables import Output
 from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.records.state import FILLED, Records
@@ -28,8 +28,16 @@ def unfinished_targets(records: Records, summary: Output) -> list[Field]:
     return list(filter(has_gaps, targets))
 
 
-def warn_of_gaps(ws: Workspace, audit: Output) -> None:
-    found = ws.fetch("outputs/checks:unfilled_by_reason", audit=audit.relation)
+def uncovered_gaps(records: Records, audit: Output) -> Relation:
+    """The audit, less the gaps of records that weighting steps left with no weight, since others stand for those."""
+    if records.weights is None:
+        return audit.relation
+    return records.ws.view("uncovered", "outputs/checks:uncovered", audit=audit.relation, records=records.reading([]))
+
+
+def warn_of_gaps(records: Records, audit: Output) -> None:
+    ws = records.ws
+    found = ws.fetch("outputs/checks:unfilled_by_reason", audit=uncovered_gaps(records, audit))
     for variable, reason, cells, reasons in sorted(found):
         others = " The audit has the other reasons." if reasons > 1 else ""
         ws.warn(f"{cells:,} cell{'s' * (cells > 1)} of '{variable}' could not be filled. {reason}.{others}")

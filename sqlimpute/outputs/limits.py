@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.workspace import Check
+from sqlimpute.outputs.checks import uncovered_gaps
 from sqlimpute.outputs.tables import Output
 from sqlimpute.records.state import FILLED, Records
 
@@ -38,7 +39,7 @@ def require_limits(records: Records, outputs: Mapping[str, Output]) -> None:
             )
 
     remedy = "Add a `collapse` level or a fallback step"
-    check("max_unfilled", "more are unfilled", remedy, audit=outputs["audit"].relation)
+    check("max_unfilled", "more are unfilled", remedy, audit=uncovered_gaps(records, outputs["audit"]))
     if "failures" in outputs:
         remedy = "Run without `require` and read the failures table"
         check("max_failures", "more edits fail", remedy, failures=outputs["failures"].relation)

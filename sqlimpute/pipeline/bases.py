@@ -113,16 +113,33 @@ class Imputes(InClasses, Writes):
     weighted: bool | None = None
     use_imputed: bool = False
     across_periods: bool = False
+    unit: Listed[Expression] = pydantic.Field(default=[])
 
     @property
-    def spans_periods(self) -> bool:
-        """Whether, in a panel, a class holds the records of all periods."""
-        return self.across_periods
+    def why_no_unit(self) -> str | None:
+        """Why it cannot work on one representative of each unit, or None if it can."""
+        return None
 
     def check(self, job: Job, findings: Findings) -> None:
         super().check(job, findings)
         if self.across_periods and not job.period:
             findings.add("across_periods", "only a panel has periods. Add `period` to the spec, or drop this option.")
+        if self.unit and self.why_no_unit:
+            findings.add("unit", f"{self.method} {self.why_no_unit}. Drop `unit`, or run it on a table of the units.")
+        for text in self.unit:
+            if own := job.scope.expr(text).reads.intersection(self.targets(job)):
+                name = min(field.name for field in own)
+                findings.add("unit", f"'{name}' cannot be imputed and form the units. Drop it from `impute`.")
+
+    def why_not_fittable(self, job: Job) -> str | None:
+        if self.unit:
+            return "with `unit`, a record's value depends on the other members of its unit"
+        return "in a panel, its classes lie within the periods that it is run on" if job.period else None
+
+    @property
+    def spans_periods(self) -> bool:
+        """Whether, in a panel, a class holds the records of all periods."""
+        return self.across_periods
 
     def is_weighted(self, job: Job) -> bool:
         return self.weighted is not False

@@ -59,9 +59,6 @@ class Imputation(Imputes):
         """How many periods before a recipient's own its class's donors lie."""
         return 0
 
-    def why_not_fittable(self, job: Job) -> str | None:
-        return "in a panel, its classes lie within the periods that it is run on" if job.period else None
-
     def expectation(self, job: Job, value: str) -> ClassRatio | None:
         """The expectation of `value` (SQL), where it is a multiple of a ratio of two sums over the class's donors."""
         return None

@@ -1,6 +1,6 @@
 """What a method must provide, and what it is handed while it runs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import ClassVar
 
 from sqlimpute.binding.fields import Expr, Field
@@ -88,14 +88,25 @@ class Method(Step):
     moves: ClassVar[bool] = True
     # Whether its values are those that an earlier run imputed, whose variance this run cannot know.
     restores_imputations: ClassVar[bool] = False
+    # Whether its values, though they do not move by themselves, may be worked out from imputed ones that do.
+    passes_on_imputation: ClassVar[bool] = False
     # Whether it changes the weights.
     reweights: ClassVar[bool] = False
     # The output tables that it adds rows to, through StepRecord.tables, each with the columns that order it.
     extra_tables: ClassVar[dict[str, tuple[str, ...]]] = {}
     # The options that choose records and cells. The others name what a record's value is worked out from.
-    selecting_options: ClassVar[frozenset[str]] = frozenset({"impute", "by", "collapse", "where", "donors"})
+    selecting_options: ClassVar[frozenset[str]] = frozenset({"impute", "by", "collapse", "where", "donors", "unit"})
     # Whether its rows of the models table hold each class's `lower` and `upper` bounds on plausible values.
     lists_bounds: ClassVar[bool] = False
+
+    @property
+    def new_columns(self) -> list[str]:
+        """The names of the columns that it adds to the records. They are among its targets."""
+        return []
+
+    def new_column_types(self, job: Job) -> Iterable[tuple[Field, str]]:
+        """The type of each new column's values, given the types that the other columns have so far."""
+        return []
 
     def targets(self, job: Job) -> list[Field]:
         """The columns that it may fill or blank."""
@@ -182,6 +193,10 @@ class Method(Step):
     def explained_inputs(self, job: Job) -> list[str]:
         """The expressions whose values in a record help to explain the cell that it wrote there."""
         return [text for place, text in references(self) if place[0] not in self.selecting_options]
+
+    def explained_formula(self, job: Job, field: Field) -> str:
+        """What one of its `new_columns` is worked out as."""
+        raise NotImplementedError
 
     def explained_options(self) -> dict[str, object]:
         """The options that lie between the method's own value and the one that is written. None stands for unset."""

@@ -6,9 +6,11 @@ from collections.abc import Callable, Container
 
 from sqlimpute.binding.job import Job
 from sqlimpute.errors import EngineError
+from sqlimpute.pipeline.bases import Imputes
 from sqlimpute.pipeline.fitted import Models
 from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.pipeline.method import Method, StepRun
+from sqlimpute.pipeline.units import apply_to_units
 from sqlimpute.records.state import Records
 
 log = logging.getLogger("sqlimpute")
@@ -34,7 +36,10 @@ def run_steps(
         started = time.perf_counter()
         run = StepRun(name, step, records, models)
         try:
-            step.apply(run)
+            if isinstance(step, Imputes) and step.unit:
+                apply_to_units(run, step)
+            else:
+                step.apply(run)
             records = run.finish().after
         except EngineError as error:
             raise EngineError(f"Step {name}: {error}") from error

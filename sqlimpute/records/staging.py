@@ -83,6 +83,7 @@ def _conversion_checks(ws: Workspace, job: Job, source: Relation) -> list[Check]
         for field in job.scope.used
         if field.kind != field.column.kind
         and field.kind != "text"
+        and not field.is_derived
         and (field.column.kind, field.kind) != ("integer", "float")
     ]
 

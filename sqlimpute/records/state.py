@@ -72,6 +72,8 @@ class Records:
     patches: Mapping[Field, Relation] = field(default_factory=dict)
     # The columns that `current` has. None: all that the spec uses.
     selection: frozenset[Field] | None = None
+    # The only records that `current` has, with the columns of `weights`, whose place it takes. Lags still read all.
+    subset: Relation | None = None
 
     @classmethod
     def start(cls, ws: Workspace, job: Job, staged: Staged) -> "Records":
@@ -117,7 +119,10 @@ class Records:
         Columns: row_id (rises with the key), copy_id, key_hash (for sql.uniform), sample_weight, factor, each of the
         `fields` as its `id`, each target's `state`, and in a panel unit_id, period_index and the `lags`.
         """
-        return self.ws.view("lagged", "records/lagged", records=self.own, lags=self.lags) if self.lags else self.own
+        if not self.lags:
+            return self.own
+        everyone = replace(self, subset=None).own if self.subset else self.own
+        return self.ws.view("lagged", "records/lagged", records=self.own, everyone=everyone, lags=self.lags)
 
     @cached_property
     def own(self) -> Relation:

@@ -25,9 +25,6 @@ class Chained(ChainOptions):
     def needs_python(self, job: Job) -> bool:
         return True
 
-    def why_not_fittable(self, job: Job) -> str | None:
-        return "in a panel, its classes lie within the periods that it is run on" if job.period else None
-
     def apply(self, run: StepRun) -> None:
         from sqlimpute.methods.chained.sampler import run_chain
 

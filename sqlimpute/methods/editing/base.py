@@ -47,7 +47,7 @@ class FromEdits(Editing):
             return super().targets(job)
         design = [field for _, text in references(job.spec.design) for field in job.scope.expr(text).fields]
         read = self._columns(job) - {*job.identity, job.implicate, *design}
-        return [field for field in job.scope.fields if field in read]
+        return [field for field in job.scope.with_derived if field in read]
 
     def target_mask(self, job: Job, system: EditSystem) -> int:
         targets = self.targets(job)

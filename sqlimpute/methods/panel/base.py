@@ -40,6 +40,10 @@ class OverPeriods(Imputation, Rolls):
         if self.across_periods:
             findings.add("across_periods", f"{self.method} compares one period with another. Drop this option.")
 
+    @property
+    def why_no_unit(self) -> str:
+        return "follows each record through the periods, while a unit's members may change"
+
     def donor_needs(self, job: Job) -> list[Expr]:
         return []
 

@@ -1,0 +1,124 @@
+"""New columns, worked out from a record's own values or from those of its unit."""
+
+from collections.abc import Iterator, Sequence
+from typing import Annotated, ClassVar, Literal
+
+import pydantic
+
+from sqlimpute.binding.fields import Expr, Field, with_rules
+from sqlimpute.binding.job import Job
+from sqlimpute.binding.validation import Findings
+from sqlimpute.errors import SpecError
+from sqlimpute.methods.editing.base import Editing
+from sqlimpute.methods.editing.formulas import Formula
+from sqlimpute.pipeline.method import StepRun
+from sqlimpute.pipeline.replicate_batches import is_replicated
+from sqlimpute.records.state import FILLED, Change, State
+from sqlimpute.records.units import Units
+from sqlimpute.spec.base import Code, Expression, Listed, Text
+
+# A derived value takes the last of these states that any of its inputs has.
+_INHERITED = [int(state) for state in (State.GIVEN, State.EXCLUDED, State.DEDUCED, State.IMPUTED)]
+_COLUMNS_AT_ONCE = 50
+
+
+class Derive(Editing):
+    """Adds `columns` to the records. With `over`, their expressions may aggregate the rows of each unit."""
+
+    passes_on_imputation: ClassVar[bool] = True
+
+    method: Literal["derive"] = "derive"
+    columns: Annotated[dict[Text, Code], pydantic.Field(min_length=1)]
+    over: Listed[Expression] = pydantic.Field(default=[])
+
+    @property
+    def new_columns(self) -> list[str]:
+        return list(self.columns)
+
+    def new_column_types(self, job: Job) -> Iterator[tuple[Field, str]]:
+        for name in self.columns:
+            with Findings().at():
+                formula = self._formula(job, name)
+                yield formula.field, formula.type
+
+    def targets(self, job: Job) -> list[Field]:
+        return [field for field in map(job.scope.field, self.columns) if field.is_derived]
+
+    def inputs(self, job: Job) -> list[Expr]:
+        return [*super().inputs(job), *(expr for formula in self._formulas(job) for expr in formula.exprs)]
+
+    def check(self, job: Job, findings: Findings) -> None:
+        for name in self.columns:
+            with findings.at("columns", name):
+                formula = self._formula(job, name)
+                formula.field.check_takes(formula.value)
+                if formula.field.rules.missing:
+                    raise SpecError(f"a derived column has no missing codes. Drop variables.{name}.missing.")
+        for text in self.over:
+            if own := job.scope.expr(text).reads.intersection(self.targets(job)):
+                findings.add("over", f"'{min(f.name for f in own)}' is made by this step. Derive it in an earlier one.")
+
+    def why_not_fittable(self, job: Job) -> str | None:
+        return super().why_not_fittable(job) if any(expr.lags for expr in self.inputs(job)) else None
+
+    def why_not_adjustable(self, job: Job) -> str | None:
+        reads = with_rules(field for expr in self.inputs(job) for field in expr.reads)
+        is_fixed = not any(field.is_target for field in reads - set(self.targets(job)))
+        return None if is_fixed else "a derived value has no expected value of its own to move"
+
+    def explained_formula(self, job: Job, field: Field) -> str:
+        over = f" over its unit ({', '.join(job.scope.expr(text).name for text in self.over)})" if self.over else ""
+        return f"`{self.columns[field.name]}`{over}"
+
+    def explained_inputs(self, job: Job) -> list[str]:
+        reads = {field for expr in self.inputs(job) for field in expr.reads}
+        return [field.name for field in sorted(reads, key=lambda field: field.position)]
+
+    def apply(self, run: StepRun) -> None:
+        over = [run.scope.expr(text) for text in self.over]
+        if over and not is_replicated(run.before):
+            Units(run.before, over).require_known(run.name)
+        for formulas in _independent(self._formulas(run.job)):
+            self._write(run, formulas, over)
+
+    def _formulas(self, job: Job) -> list[Formula]:
+        return [self._formula(job, name) for name in self.columns]
+
+    def _formula(self, job: Job, name: str) -> Formula:
+        field = job.scope.field(name)
+        formula = Formula.of(job.scope, field, self.columns[name])
+        if formula.aggregates and not self.over:
+            raise SpecError(f"`{formula.text}` holds an aggregate. Name the unit whose rows it takes in `over`.")
+        if later := [read.name for read in formula.reads if read.position >= field.position]:
+            raise SpecError(f"`{formula.text}` reads '{min(later)}', which is not derived yet. Put that one first.")
+        return formula
+
+    def _write(self, run: StepRun, formulas: Sequence[Formula], over: Sequence[Expr]) -> None:
+        ws, fields = run.ws, [formula.field for formula in formulas]
+        reads = set(fields).union(*(formula.reads for formula in formulas), *(expr.reads for expr in over))
+        records = run.records.reading(reads)
+        options = {"records": records.current, "formulas": formulas, "units": Units(records, over)}
+        totals = None
+        if any(formula.aggregates for formula in formulas):
+            totals = ws.measured(ws.view("totals", "methods/editing/derive:totals", states=_INHERITED, **options))
+        cells = ws.table("cells", "methods/editing/derive:cells", totals=totals, states=_INHERITED, **options)
+        ws.drop(*filter(None, [totals]))
+        # The audit would otherwise have a row for every record.
+        imputed = ws.view("imputed", "methods/editing/derive:imputed", cells=cells, fields=fields, filled=FILLED)
+        run.write(Change(cells, fields), audited_as=[Change(imputed, fields, extras=["reason"])])
+        for formula in formulas:
+            reason = f"`{formula.text}` reads a missing value, or gives none"
+            run.record.passed_over[formula.field] = ws.view(
+                "passed_over", "methods/editing/derive:passed_over", cells=cells, reason=reason
+            )
+
+
+def _independent(formulas: Sequence[Formula]) -> list[list[Formula]]:
+    """The formulas in runs that can share a statement, since none reads another's column."""
+    batches: list[list[Formula]] = [[]]
+    for formula in formulas:
+        reads = with_rules([formula.field, *formula.reads])
+        if len(batches[-1]) == _COLUMNS_AT_ONCE or any(other.field in reads for other in batches[-1]):
+            batches.append([])
+        batches[-1].append(formula)
+    return batches
