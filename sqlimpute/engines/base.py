@@ -4,7 +4,7 @@ import logging
 import threading
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -20,6 +20,8 @@ from sqlimpute.errors import EngineError, FailureKind, SpecError
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+    from sqlimpute.engines.publication import Publication
 
 log = logging.getLogger("sqlimpute.sql")
 
@@ -137,9 +139,16 @@ class Engine(ABC):
     def resolve(self, name: TableName) -> TableName:
         """The full name of a table, by which two spellings of it can be compared."""
 
+    def candidates(self, name: TableName) -> list[TableName]:
+        """The full names of the tables that a query may mean by this name."""
+        return [self.resolve(name)]
+
     @abstractmethod
-    def publish(self, tables: Mapping[TableName, str], stale: list[TableName], comment: str) -> None:
-        """Replaces each table with the rows of its query and drops the stale ones: all, or none."""
+    def publish(self, publication: "Publication") -> list[str]:
+        """Writes its tables and drops the stale ones: all, or none. Returns warnings of what others lose by it."""
+
+    def recover(self, prefix: TableName, comment: str) -> None:  # noqa: B027
+        """Settles what a killed run left half published. With transactions there is no such thing."""
 
     @abstractmethod
     def close(self) -> None:

@@ -16,6 +16,7 @@ from sqlimpute.errors import DataError, SourceError, SpecError
 from sqlimpute.estimation.checks import check_estimates
 from sqlimpute.execution.derived_columns import add_derived_columns, check_order, settle_derived_types
 from sqlimpute.execution.name_checks import check_names
+from sqlimpute.execution.publish import check_output
 from sqlimpute.execution.spec_warnings import spec_warnings
 from sqlimpute.files.empty import meant_as_text
 from sqlimpute.outputs.limits import check_limits
@@ -70,6 +71,7 @@ def bind(
         check_public_use(job, findings.under("public_use"))
     check_names(job, findings)
     check_limits(job, findings)
+    check_output(job, findings)
     if document.problems or findings.problems:
         raise document.refusal(findings.problems)
     job.warnings += spec_warnings(job, steps)

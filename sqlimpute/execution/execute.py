@@ -20,6 +20,7 @@ from sqlimpute.outputs.checks import (
 from sqlimpute.outputs.data import data_table
 from sqlimpute.outputs.failures import edit_tables
 from sqlimpute.outputs.limits import require_limits, require_rows
+from sqlimpute.outputs.partitions import with_partition
 from sqlimpute.outputs.public_use import public_use_tables
 from sqlimpute.outputs.replicate_weights import replicate_tables
 from sqlimpute.outputs.response_rates import response_rates_table
@@ -84,7 +85,7 @@ def execute(ws: Workspace, job: Job, announce: Announce = log.info, models: Mode
     for estimate in job.spec.estimates:
         announce(f"Estimate {estimate.name}")
         outputs |= estimator.tables(estimate)
-    return Execution(records, history, outputs)
+    return Execution(records, history, outputs | with_partition(ws, job, outputs))
 
 
 def phases(job: Job) -> int:

@@ -100,7 +100,7 @@ class NewRows:
         document = self._without_absent(document, found, given)
         shown = [change.wanted for change in self._changes]
         seen = [changes[found[trained.name].name].wanted for trained in self.manifest.columns if trained.name in found]
-        keys = {name.lower() for name in document.spec.key or [ROW_NUMBER]}
+        keys = {name.lower() for name in (*(document.spec.key or [ROW_NUMBER]), *document.spec.partition)}
         seen += [column for column in shown if column.name.lower() in keys and column not in seen]
         job = bind(document, inputs, dialect, opened=replace(given, columns=seen), shown=shown)
         if not document.spec.key and any(step.is_random for step in steps_of(job).values()):

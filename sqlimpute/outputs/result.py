@@ -45,7 +45,7 @@ class Table:
     @property
     def name(self) -> str:
         """Its name in SQL, on the run's connection."""
-        return self._result._ws.engine.spelled(self._output.relation)
+        return self._result._ws.engine.spelled(self._output.published or self._output.relation)
 
     def df(self) -> "pd.DataFrame":
         """Fetches it as a pandas DataFrame, with the same types from every engine."""

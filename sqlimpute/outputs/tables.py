@@ -18,6 +18,8 @@ class Output:
 
     relation: Relation
     order: Sequence[str] = field(default_factory=tuple)
+    # The published table that holds its rows, where that is not `relation` itself.
+    published: str | None = None
 
 
 def record_order(job: Job) -> list[str]:

@@ -105,6 +105,7 @@ class Spec(Model):
     imputations: Annotated[int, Field(ge=1, le=1000)] = 1
     implicate: Name | None = None
     output: Text | None = None
+    partition: Listed[Name] = Field(default=[])
     params: dict[ParamName, Param] = Field(default={})
     design: Design = Field(default_factory=Design)
     variables: dict[Name, Variable] = Field(default={})

@@ -1,83 +1,27 @@
 """Publishing gives all tables or none, whatever stops the run."""
 
-import contextlib
 import json
-import logging
 import resource
 import signal
 import subprocess
 import sys
-import uuid
 
 import duckdb
 import psycopg
 import pytest
+from publishing import KILLED_RUN, at_statement, filling, new_schema, published, tables_in
 from support import ROOT, cli, query
 
 import sqlimpute
 
-# Kills its own process just before the first statement that holds all the given words.
-KILLED_RUN = """
-import json, logging, os, signal, sys
-import sqlimpute
-spec, url, words = json.loads(sys.argv[1]), sys.argv[2], sys.argv[3:]
-log = logging.getLogger("sqlimpute.sql")
-log.setLevel("DEBUG")
-log.addFilter(lambda record: all(w in record.getMessage() for w in words) and os.kill(os.getpid(), signal.SIGKILL))
-sqlimpute.run(spec, url)
-"""
-# While the work tables are built, and when the data table has been replaced but the audit has not.
+# While the work tables are built, and while publishing: on DuckDB, after the data and before the audit.
 MOMENTS = {
     "duckdb": [["create", "_audit"], ["rename", "clean_audit"]],
-    "postgres": [["create", "_audit"], ["truncate", "clean_audit"]],
+    "postgres": [["create", "_audit"], ["do $publish$"]],
 }
 
 
-def new_schema(con):
-    schema = f"s{uuid.uuid4().hex[:6]}"
-    query(con, f"create schema {schema}")
-    query(con, f"create table {schema}.raw as select * from (values (1, 10), (2, null)) as t (id, y)")
-    return schema
-
-
-def filling(schema, value, **more):
-    step = {"method": "value", "impute": "y", "value": value}
-    return {"source": f"{schema}.raw", "key": "id", "output": f"{schema}.clean", "steps": step, **more}
-
-
-def published(con, schema):
-    """The value that the data and the audit each say was written."""
-    statement = f"select y, new_value from {schema}.clean_data d join {schema}.clean_audit a on a.id = d.id"
-    return query(con, statement)
-
-
-def tables_in(con, schema):
-    if hasattr(con, "catalog"):
-        return {name for _, name, is_temporary in query(con, f"show tables in {schema}") if not is_temporary}
-    return {
-        name
-        for (name,) in query(con, f"select table_name from information_schema.tables where table_schema = '{schema}'")
-    }
-
-
-@contextlib.contextmanager
-def at_statement(words, action):
-    def watch(record):
-        if all(word in record.getMessage() for word in words):
-            log.removeFilter(watch)
-            action()
-
-    log = logging.getLogger("sqlimpute.sql")
-    log.setLevel("DEBUG")
-    log.addFilter(watch)
-    try:
-        yield
-    finally:
-        log.removeFilter(watch)
-        log.setLevel("NOTSET")
-
-
-OUTPUTS = {"raw", "clean_data", "clean_audit", "clean_summary", "clean_run"}
+OUTPUTS = {"raw", "clean_data", "clean_audit", "clean_summary", "clean_history", "clean_run"}
 
 
 @pytest.mark.spark

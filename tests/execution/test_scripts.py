@@ -11,6 +11,7 @@ import duckdb
 import jinja2
 import numpy as np
 import pytest
+from publishing import execute
 from support import NA, assert_close, query, records
 
 import sqlimpute
@@ -43,11 +44,6 @@ def new_source(con, frame):
     columns = columns.replace("float8", "double") if hasattr(con, "catalog") else columns
     query(con, f"create table {schema}.raw as select {columns} from (values {rows}) as t ({', '.join(frame)})")
     return schema
-
-
-def execute(con, script):
-    for statement in script.split(";\n")[:-1] if hasattr(con, "catalog") else [script]:
-        (con.sql if hasattr(con, "catalog") else con.execute)(statement)
 
 
 def spec_for(schema, step):

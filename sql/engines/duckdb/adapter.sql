@@ -16,14 +16,34 @@ select {% for name in names %}current_setting({{ name | literal }}){{ ", " if no
 {{ query }}{% endmacro %}
 {% macro drop(table) %}drop table if exists {{ table }}{% endmacro %}
 
-{% macro transaction_id() %}select txid_current(){% endmacro %}
+{% macro transaction_id() %}select current_transaction_id(){% endmacro %}
 {% macro begin() %}begin{% endmacro %}
 {% macro commit() %}commit{% endmacro %}
 {% macro rollback() %}rollback{% endmacro %}
 
-{% macro stage(table, query) %}create table {{ table }} as {{ query }}{% endmacro %}
-{% macro rename(table, to) %}alter table {{ table }} rename to {{ to | identifier }}{% endmacro %}
-{% macro comment(table, comment) %}comment on table {{ table }} is {{ comment | literal }}{% endmacro %}
+{# The schemas in which a query may find a table. The catalog's functions do not tell databases' places apart. #}
+{% macro on_search_path(name) %}
+select database_name, schema_name
+from (
+    select database_name, schema_name, table_name from duckdb_tables()
+    union all
+    select database_name, schema_name, view_name from duckdb_views()
+) as relations
+where lower(table_name) = {{ name.table | literal }} and
+{% if name.schema | length == 2 %}
+    lower(database_name) = {{ name.schema[0] | literal }} and lower(schema_name) = {{ name.schema[1] | literal }}
+{% elif name.schema %}
+    case {{ name.schema[0] | literal }}
+        when lower(schema_name) then database_name = current_database() or in_search_path(database_name, schema_name)
+        when lower(database_name) then schema_name = 'main' or in_search_path(database_name, schema_name)
+    end
+{% else %}
+    in_search_path(database_name, schema_name)
+qualify rank() over (
+    order by database_name = 'temp' desc, list_position(current_schemas(true)[2:], schema_name) asc nulls last
+) = 1
+{% endif %}
+{% endmacro %}
 
 {# One part is a schema of the current database, or else an attached database. #}
 {% macro find_schema(parts) %}

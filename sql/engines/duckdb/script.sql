@@ -1,22 +1,24 @@
 {# The statements of a DuckDB script. It is one transaction, so a failure leaves the earlier outputs whole. #}
 {% import "execution/scripts/common.sql" as common %}
+{% import "engines/duckdb/publish.sql" as publish %}
 
-{% macro start(names, comment, version, prefix, warnings) %}
-{% set schema = names[0].schema %}
+{% macro start(publication, version, prefix, warnings) %}
+{% set in_schema = publish.in_schema(publication.prefix.schema) %}
 {{ common.preface(version, prefix, warnings) }}
 begin;
 
-select error(table_name || ' exists, and sqlimpute did not publish it under this prefix.')
+select error(case
+    when comment is distinct from expected then table_name || ' exists, and sqlimpute did not publish it under this prefix.'
+    when is_made_anew and index_count > 0
+        then table_name || ' would lose its indexes. Drop them first and make them again after, or use `sqlimpute run`.'
+end)
 from duckdb_tables()
-where lower(table_name) in ({{ names | map(attribute="table") | map("literal") | join(", ") }})
-  and comment is distinct from {{ comment | literal }}
-{% if schema | length == 2 %}
-  and lower(database_name) = {{ schema[0] | literal }} and lower(schema_name) = {{ schema[1] | literal }};
-{% elif schema %}
-  and {{ schema[0] | literal }} = lower(case when database_name = current_database() then schema_name else database_name end);
-{% else %}
-  and database_name = current_database() and schema_name = current_schema();
-{% endif %}
+join (values
+{% for table in publication.tables %}
+    ({{ table.name.table | literal }}, {{ table.comment | literal }}, {{ (table.keeps == "nothing") | literal }}){{ "," if not loop.last }}
+{% endfor %}
+) as outputs (name, expected, is_made_anew) on name = lower(table_name)
+where {{ in_schema }} and (comment is distinct from expected or (is_made_anew and index_count > 0));
 {% endmacro %}
 
 {% macro create(table, query, about) %}
@@ -30,11 +32,34 @@ select error(message) from (
 ) as failures;
 {% endmacro %}
 
-{% macro finish(outputs, work, views, comment) %}
+{# A script cannot alter the columns of a table whose rows stay. It may only leave some of them empty. #}
+{% macro stop_if_narrower(table) %}
+select error(
+    {{ (table.name | string) | literal }} || ' has no column ' || column_name || ' of type ' || column_type
+    || '. Publish once with `sqlimpute run`, which adds and widens columns.'
+)
+from (describe {{ table.rows }}) anti join (describe {{ table.name.sql() }}) using (column_name, column_type);
+{% endmacro %}
+
+{% macro finish(publication, work, views, dialect) %}
 {{ common.drop_views(views) }}
-{% for table, rows in outputs.items() %}
-create or replace table {{ table }} as select * from {{ rows }};
-comment on table {{ table }} is {{ comment | literal }};
+{% for table in publication.tables if not table.initial %}
+create table if not exists {{ table.name.sql() }} as select * from {{ table.rows }} limit 0;
+{% endfor %}
+{% for table in publication.tables if table.initial %}
+create table if not exists {{ table.name.sql() }} as
+{{ table.initial }};
+{% endfor %}
+
+{% for table in publication.tables %}
+{% if table.keeps == "nothing" %}
+create or replace table {{ table.name.sql() }} as select * from {{ table.rows }};
+comment on table {{ table.name.sql() }} is {{ table.comment | literal }};
+{% else %}
+comment on table {{ table.name.sql() }} is {{ table.comment | literal }};
+{{ stop_if_narrower(table) -}}
+{{ publish.refill(publication, table) -}}
+{% endif %}
 {% endfor %}
 
 {% for table in work %}

@@ -10,7 +10,6 @@ select
 {% endfor %}
 {% endmacro %}
 
-{% macro everything(table) %}select * from {{ table }}{% endmacro %}
 {% macro no_rows(query) %}select * from ({{ query }}) as described limit 0{% endmacro %}
 
 {% macro types(types) %}
@@ -71,9 +70,7 @@ from ({{ query }}) as wanted
 {% macro locks() %}
 select cast(objid as bigint) from pg_locks where locktype = 'advisory' and classid = 1936813161
 {% endmacro %}
-{% macro wait_for_output(comment) %}
-select pg_advisory_xact_lock(1936813162, hashtext({{ comment | literal }}))
-{% endmacro %}
+{% macro read_committed() %}set transaction isolation level read committed{% endmacro %}
 
 {# A bare name lies where the search path finds it, or else where it would be created. #}
 {% macro find_schema(schema, table) %}
@@ -95,17 +92,4 @@ select cast(relname as text), obj_description(pg_class.oid, 'pg_class')
 from pg_class
 join pg_namespace on pg_namespace.oid = relnamespace
 where nspname = {{ schema | literal }} and relkind in ('r', 'p', 'v', 'm', 'f')
-{% endmacro %}
-
-{% macro refill(table, query, comment) %}
-truncate {{ table }};
-insert into {{ table }} {{ query }};
-analyze {{ table }}
-{% endmacro %}
-
-{% macro replace(table, query, comment) %}
-drop table if exists {{ table }};
-create table {{ table }} as {{ query }};
-comment on table {{ table }} is {{ comment | literal }};
-analyze {{ table }}
 {% endmacro %}

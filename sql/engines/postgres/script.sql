@@ -1,7 +1,8 @@
 {# The statements of a PostgreSQL script. It is one transaction, so a failure leaves the earlier outputs whole. #}
 {% import "execution/scripts/common.sql" as common %}
+{% from "engines/postgres/publish.sql" import publish %}
 
-{% macro start(names, comment, version, prefix, warnings) %}
+{% macro start(publication, version, prefix, warnings) %}
 {{ common.preface(version, prefix, warnings) }}
 begin;
 
@@ -15,8 +16,13 @@ create or replace function pg_temp.sqlimpute_stop(message text) returns void lan
 as 'begin raise exception using message = message; end';
 
 select pg_temp.sqlimpute_stop(name || ' exists, and sqlimpute did not publish it under this prefix.')
-from (values {% for name in names %}({{ name.sql() | literal }}){{ ", " if not loop.last }}{% endfor %}) as outputs (name)
-where to_regclass(name) is not null and obj_description(to_regclass(name), 'pg_class') is distinct from {{ comment | literal }};
+from (values
+{% for table in publication.tables %}
+    ({{ table.name.sql() | literal }}, {{ table.comment | literal }}){{ "," if not loop.last }}
+{% endfor %}
+) as outputs (name, expected)
+cross join to_regclass({{ "quote_ident(current_schema()) || '.' || " if not publication.prefix.schema }}name) as found
+where found is not null and obj_description(found, 'pg_class') is distinct from expected;
 {% endmacro %}
 
 {% macro create(table, query, about) %}
@@ -31,13 +37,9 @@ select pg_temp.sqlimpute_stop(message) from (
 ) as failures;
 {% endmacro %}
 
-{% macro finish(outputs, work, views, comment) %}
+{% macro finish(publication, work, views, dialect) %}
 {{ common.drop_views(views) }}
-{% for table, rows in outputs.items() %}
-drop table if exists {{ table }};
-create table {{ table }} as select * from {{ rows }};
-comment on table {{ table }} is {{ comment | literal }};
-{% endfor %}
+{{ publish(publication) }};
 
 commit;
 {% endmacro %}

@@ -3,7 +3,7 @@
 {% endmacro %}
 
 {% macro preface(version, prefix, warnings) %}
--- Written by sqlimpute {{ version }}. It builds the tables {{ prefix }}_*, and replaces those of its last run.
+-- Written by sqlimpute {{ version }}. It builds the tables {{ prefix }}_*, and replaces the rows of its last run.
 -- It holds no value computed from the data. Compile it again when the spec or the column types change.
 {% for warning in warnings %}
 -- Warning: {{ warning }}
@@ -21,4 +21,9 @@
 {% for view in views %}
 drop view {{ view }};
 {% endfor %}
+{% endmacro %}
+
+{# One row if a table with no schema to its name would be made in this one. #}
+{% macro in_schema(schema, table) %}
+select {{ (schema ~ "." ~ table) | literal }} as offender where lower(current_schema()) = lower({{ schema | literal }})
 {% endmacro %}

@@ -8,7 +8,9 @@ import duckdb
 
 from sqlimpute.compiler.types import Column
 from sqlimpute.engines.base import BATCH_ROWS, Engine, Existing, TableName
+from sqlimpute.engines.duckdb import publishing
 from sqlimpute.engines.duckdb.settings import locked, pin, pinned
+from sqlimpute.engines.publication import Publication
 from sqlimpute.errors import EngineError, FailureKind, SpecError
 
 if TYPE_CHECKING:
@@ -133,17 +135,12 @@ class DuckDB(Engine):
         rows = [(table.lower(), comment) for table, comment in self._call("existing", catalog=catalog, schema=inner)]
         return [Existing(TableName((catalog, inner), t), comment) for t, comment in rows if t.startswith(prefix.table)]
 
-    def publish(self, tables: Mapping[TableName, str], stale: list[TableName], comment: str) -> None:
+    def candidates(self, name: TableName) -> list[TableName]:
+        return [TableName(schema, name.table) for schema in self._call("on_search_path", name=name)]
+
+    def publish(self, publication: Publication) -> list[str]:
         with self.writing(), self._transaction():
-            # Everything is built before anything is dropped, for a caller's transaction has no savepoints.
-            staged = {name: TableName(name.schema, f"{self.work_prefix}_{i}") for i, name in enumerate(tables)}
-            for name, query in tables.items():
-                self._call("stage", table=staged[name].sql(), query=query)
-            for name in (*stale, *tables):
-                self._call("drop", table=name.sql())
-            for name in tables:
-                self._call("rename", table=staged[name].sql(), to=name.table)
-                self._call("comment", table=name.sql(), comment=comment)
+            return publishing.publish(self, publication)
 
     def close(self) -> None:
         if self.is_owned:

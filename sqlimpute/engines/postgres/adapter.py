@@ -6,7 +6,7 @@ advisory lock tells other runs that they are still in use.
 
 import json
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
@@ -14,11 +14,12 @@ import psycopg
 from psycopg.pq import TransactionStatus
 from psycopg.rows import tuple_row
 
-from sqlimpute.compiler.templates import identifier
+from sqlimpute.compiler.templates import identifier, render
 from sqlimpute.compiler.types import Column
 from sqlimpute.engines.base import BATCH_ROWS, SQLSTATES, Engine, Existing, TableName
 from sqlimpute.engines.postgres.settings import pinned
 from sqlimpute.engines.postgres.underflow import is_underflow, without_underflow
+from sqlimpute.engines.publication import Publication
 from sqlimpute.errors import EngineError, FailureKind
 
 if TYPE_CHECKING:
@@ -108,6 +109,10 @@ class Postgres(Engine):
         return pa.RecordBatchReader.from_batches(schema, read())
 
     def resolve(self, name: TableName) -> TableName:
+        if name.schema[:-1] not in ((), (self.connection.info.dbname,)):
+            raise EngineError(
+                f"This connection is to the database {self.connection.info.dbname}. Connect to {name.schema[0]}."
+            )
         found = self._call("find_schema", schema=name.schema[-1] if name.schema else None, table=name.table)
         if not found:
             raise EngineError(f"There is no schema for {name}. Create it first, or name one that exists.")
@@ -118,17 +123,23 @@ class Postgres(Engine):
         rows = self._call("existing", schema=full[0])
         return [Existing(TableName(full, table), comment) for table, comment in rows if table.startswith(prefix.table)]
 
-    def publish(self, tables: Mapping[TableName, str], stale: list[TableName], comment: str) -> None:
-        with self._cursor("-- publish"):
-            self._call("wait_for_output", comment=comment)
-            present = {found.name for found in self.existing(TableName(next(iter(tables)).schema, ""))}
-            for name in stale:
-                self.drop(name.sql())
-            for name, query in tables.items():
-                everything = self._statement("everything", table=name.sql())
-                # Refilling a table keeps the grants, indexes and views that others have put on it.
-                same_shape = name in present and self.describe(everything) == self.describe(query)
-                self._call("refill" if same_shape else "replace", table=name.sql(), query=query, comment=comment)
+    def publish(self, publication: Publication) -> list[str]:
+        warnings: list[str] = []
+
+        def note(notice: psycopg.errors.Diagnostic) -> None:
+            if notice.severity_nonlocalized == "WARNING":
+                warnings.append(str(notice.message_primary))
+
+        is_own_transaction = self.connection.info.transaction_status == TransactionStatus.IDLE
+        self.connection.add_notice_handler(note)
+        try:
+            with self._cursor("-- publish") as cursor:
+                if is_own_transaction:  # to see what another run published while this one waited for its turn
+                    cursor.execute(self._statement("read_committed").encode())
+                self._execute(render("engines/postgres/publish:publish", publication=publication))
+        finally:
+            self.connection.remove_notice_handler(note)
+        return warnings
 
     def close(self) -> None:
         if self._work_schema:
@@ -172,6 +183,11 @@ class Postgres(Engine):
             if not is_underflow(error.__cause__):
                 raise
         return run(without_underflow(query))
+
+    def _explain(self, error: BaseException) -> str:
+        if isinstance(error, psycopg.errors.RaiseException):
+            return str(error.diag.message_primary)
+        return super()._explain(error)
 
     def _classify(self, error: BaseException) -> FailureKind | None:
         return SQLSTATES.get(getattr(error, "sqlstate", None))

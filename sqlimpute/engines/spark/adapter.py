@@ -2,13 +2,14 @@
 
 import atexit
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from sqlimpute.compiler.types import Column
 from sqlimpute.engines.base import SQLSTATES, Engine, Existing, TableName
-from sqlimpute.engines.spark import storage
+from sqlimpute.engines.publication import Publication
+from sqlimpute.engines.spark import publishing, storage
 from sqlimpute.engines.spark.failures import FAILURES, sqlstates
 from sqlimpute.engines.spark.settings import COALESCING, CONSTRAINTS, SUBSTITUTION, TIME_ZONE, Settings, refused
 from sqlimpute.errors import EngineError, FailureKind
@@ -20,7 +21,6 @@ _TYPES = {"timestamp": "TIMESTAMPTZ", "timestamp_ntz": "TIMESTAMP", "void": "INT
 # Coalescing is turned off once a table has this many rows. Below that, it saves much time.
 _LARGE_TABLE = 1_000_000
 _NAMES_OF_UTC = (None, "UTC", "Etc/UTC", "GMT", "Z", "+00:00")
-_STAGED = "__sqlimpute_next"
 
 
 class Spark(Engine):
@@ -99,24 +99,12 @@ class Spark(Engine):
         details = itertools.dropwhile(lambda row: row[0] != "# Detailed Table Information", rows)
         return next((value for label, value, _ in details if label == "Comment"), None)
 
-    def publish(self, tables: Mapping[TableName, str], stale: list[TableName], comment: str) -> None:
-        """Spark commits one table at a time. The last one goes first and returns last, as a completion record."""
-        staged = {name: TableName(name.schema, name.table + _STAGED).sql("spark") for name in tables}
-        for name in stale:
-            if name.table.endswith(_STAGED):
-                self._call("drop", table=name.sql("spark"))
-        try:
-            for name, query in tables.items():
-                self._call("stage", table=staged[name], query=query, comment=comment)
-        except BaseException:
-            for table in staged.values():
-                self._call("drop", table=table)
-            raise
-        for name in (list(tables)[-1], *(name for name in stale if not name.table.endswith(_STAGED))):
-            self._call("drop", table=name.sql("spark"))
-        for name in tables:
-            self._call("drop", table=name.sql("spark"))
-            self._call("rename", table=staged[name], to=TableName(name.schema[1:], name.table).sql("spark"))
+    def publish(self, publication: Publication) -> list[str]:
+        publishing.publish(self, publication)
+        return []
+
+    def recover(self, prefix: TableName, comment: str) -> None:
+        publishing.recover(self, prefix, comment)
 
     def close(self) -> None:
         self._drop_real_tables()

@@ -9,7 +9,8 @@ from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Check, Relation
 from sqlimpute.engines.base import TableName
 from sqlimpute.errors import SpecError
-from sqlimpute.execution.publish import marker
+from sqlimpute.execution.history import HISTORY_NAMES
+from sqlimpute.execution.publish import publication
 from sqlimpute.execution.scripts.offline import Offline, as_comment
 from sqlimpute.outputs.tables import Output
 from sqlimpute.version import __version__
@@ -42,27 +43,18 @@ class Script(Offline):
             self._parts.append(self._render("stop_if_any", failures=failures))
 
     def text(self, outputs: Mapping[str, Output]) -> str:
-        names = {self.prefix.followed_by(table): output for table, output in outputs.items()}
-        self._check_names(list(names))
-        spelled = {name.sql(self.dialect.name): self._spell(output.relation) for name, output in names.items()}
-        options = {"comment": marker(self.prefix), "version": __version__, "prefix": as_comment(str(self.prefix))}
-        return (
-            "\n\n".join(
-                [
-                    self._render("start", names=list(names), warnings=map(as_comment, self.warnings), **options),
-                    *self._parts,
-                    self._render("heading", text="Publishing"),
-                    self._render(
-                        "finish",
-                        outputs=spelled,
-                        work=self._tables,
-                        views=self._defined[::-1],
-                        comment=marker(self.prefix),
-                    ),
-                ]
-            )
-            + "\n"
+        self.heading("Publishing")
+        free = (name for name in HISTORY_NAMES if name not in map(str.lower, outputs))
+        history = next((name for name in free if not self._schemas_read(self.prefix.followed_by(name))), None)
+        plan = publication(self, self.job, self.prefix, outputs, history)
+        for table in plan.tables:
+            self._check_name(table.name)
+        options = {"version": __version__, "prefix": as_comment(str(self.prefix))}
+        start = self._render("start", publication=plan, warnings=map(as_comment, self.warnings), **options)
+        finish = self._render(
+            "finish", publication=plan, work=self._tables, views=self._defined[::-1], dialect=self.dialect
         )
+        return "\n\n".join([start, *self._parts, finish]) + "\n"
 
     def _store(self, view: Relation) -> Relation:
         name = self._name(view.split("_", 2)[2])
@@ -78,14 +70,22 @@ class Script(Offline):
         query = self._translated.get(view) or self.statement(query)
         self._parts.append(self._render(macro, query=query, about=as_comment(about), **names))
 
-    def _check_names(self, names: list[TableName]) -> None:
-        inputs = self.job.inputs.opened
-        read = [table for found in inputs for table in found.tables or [parse_table(found.name)]]
-        for name in names:
-            for source in (TableName.of(table, self.dialect.name) for table in read):
-                if source.table == name.table and source.schema[-1:] in (name.schema[-1:], ()):
-                    raise SpecError(f"output: the script would replace {name}, which it reads. Use another prefix.")
-            name.check_length(self.dialect.longest_name)
+    def _check_name(self, name: TableName) -> None:
+        name.check_length(self.dialect.longest_name)
+        for schema in self._schemas_read(name):
+            if schema in (name.schema[-1:], ()):
+                raise SpecError(f"output: the script would replace {name}, which it reads. Use another prefix.")
+            if not name.schema:  # where it goes is known only when the script runs
+                offenders = self.view(
+                    "replaced", "execution/scripts/common:in_schema", schema=schema[0], table=name.table
+                )
+                self.require(Check(offenders, "The script would replace a table that it reads", "Use another prefix."))
+
+    def _schemas_read(self, name: TableName) -> list[tuple[str, ...]]:
+        """The schema, if it is given, of each input that has this table's name."""
+        read = [table for found in self.job.inputs.opened for table in found.tables or [parse_table(found.name)]]
+        sources = (TableName.of(table, self.dialect.name) for table in read)
+        return [source.schema[-1:] for source in sources if source.table == name.table]
 
     def _spell(self, table: str) -> str:
         return parse_table(table).sql(self.dialect.name)
