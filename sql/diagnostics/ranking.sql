@@ -23,53 +23,92 @@ group by summed.place
 case {% for cut in cuts %}when {{ value }} <= {{ cut }} then {{ loop.index }} {% endfor %}when {{ value }} > {{ cuts[-1] }} then {{ cuts | length + 1 }} end
 {%- endmacro %}
 
-{# One row per class of `group`: its records, its donors, and their sum of squares about the class's mean.
-   With no `centre` the target is a category, and that sum is over its indicators, which is Gini's impurity. #}
-{% macro classes(records, target, group, centre, caps) %}
-{% set keyed %}(select {{ group }} as class_key, {{ target.id if target.kind != "other" else "case when %s is not null then 1 end" % target.id }} as value from {{ records }}) as keyed{% endset %}
-{% if centre is none %}
+{# One row per record: its class of each candidate, and each target as a centred amount or as a label. #}
+{% macro keyed(records, candidates, targets, caps) %}
 select
+{% for candidate in candidates %}
+{% set field = candidate.field %}
+    {{ "cast(%s as varchar)" % band(field.id, candidate.cuts | map("literal") | list) if candidate.cuts else sql.text(field.id, field.kind) }} as class_{{ loop.index0 }},
+{% endfor %}
+{% for target in targets %}
+{% set field, ends = target.field, caps[target.field] %}
+{% if not target.summary.is_measured %}
+    {{ "case when %s is not null then 'given' end" % field.id if field.kind == "other" else sql.text(field.id, field.kind) }}
+{% else %}
+    cast({% if ends %}case when {{ field.id }} < {{ ends[0] | literal }} then {{ ends[0] | literal }} when {{ field.id }} > {{ ends[1] | literal }} then {{ ends[1] | literal }} else {{ field.id }} end{% else %}{{ field.id }}{% endif %} as double)
+    - {{ (target.cuts[0] if target.cuts else target.summary.least or 0) | literal }}
+{% endif %}
+    as {{ field.id }}{{ "," if not loop.last }}
+{% endfor %}
+from {{ records }}
+{% endmacro %}
+
+{# One row per record and candidate's `place`: its class_key, and the targets. #}
+{% macro placed(keyed, places, count, targets) %}
+select
+    {{ sql.each(targets | map(attribute="field.id")) }}place,
+    case place{% for place in range(count) %} when {{ place }} then class_{{ place }}{% endfor %} end as class_key
+from {{ keyed }} as keyed
+cross join {{ places }} as places
+{% endmacro %}
+
+{# The column of the target that is in the row's `slot`. #}
+{% macro in_slot(targets, suffix="") -%}
+case slot{% for target in targets %} when {{ loop.index0 }} then {{ target.field.id }}{{ suffix }}{% endfor %} end
+{%- endmacro %}
+
+{# One row per target's slot, candidate's place and class: its records, its donors, and their sum of squares about the
+   class's mean. #}
+{% macro amounts(keyed, places, count, targets, slots) %}
+select slot, place, records, {{ in_slot(targets, "_donors") }} as donors, {{ in_slot(targets, "_squares") }} as squares
+from (
+    select
+        place,
+        count(*) as records
+{% for value in targets | map(attribute="field.id") %}
+        , cast(count({{ value }}) as double) as {{ value }}_donors
+        , sum({{ value }} * {{ value }}) - sum({{ value }}) * sum({{ value }}) / nullif(count({{ value }}), 0) as {{ value }}_squares
+{% endfor %}
+    from ({{ placed(keyed, places, count, targets) }}) as placed
+    group by place, class_key
+) as classes
+cross join {{ slots }} as slots
+{% endmacro %}
+
+{# The same for categories. Their sum of squares is over their indicators, which is Gini's impurity. #}
+{% macro labels(keyed, places, count, targets, slots) %}
+select
+    slot,
+    place,
     sum(records) as records,
     sum(donors) as donors,
     sum(donors) - sum(donors * donors) / nullif(sum(donors), 0) as squares
 from (
-    select class_key, count(*) as records, cast(count(value) as double) as donors from {{ keyed }} group by class_key, value
-) as cells
-{% else %}
-{% set number %}
-{%- if caps %}case when value < {{ caps[0] | literal }} then {{ caps[0] | literal }} when value > {{ caps[1] | literal }} then {{ caps[1] | literal }} else value end
-{%- else %}value{% endif %}
-{% endset %}
-{% set centred = "(cast(%s as double) - %s)" % (number, centre | literal) %}
-select
-    count(*) as records,
-    cast(count(value) as double) as donors,
-    sum({{ centred }} * {{ centred }}) - sum({{ centred }}) * sum({{ centred }}) / nullif(count(value), 0) as squares
-from {{ keyed }}
-{% endif %}
-group by class_key
+    select slot, place, class_key, count(*) as records, cast(count(value) as double) as donors
+    from (
+        select slot, place, class_key, {{ in_slot(targets) }} as value
+        from ({{ placed(keyed, places, count, targets) }}) as placed
+        cross join {{ slots }} as slots
+    ) as cells
+    group by slot, place, class_key, value
+) as counted
+group by slot, place, class_key
 {% endmacro %}
 
-{# One row per candidate: the sums of squares within its classes, for the target and for responding. #}
-{% macro merits(records, target, candidates, centre, caps, enough) %}
-select merits.*, whole.squares
-from (
-{% for candidate in candidates %}
-{% set group = band(candidate.field.id, candidate.cuts | map("literal") | list) if candidate.cuts else candidate.field.id %}
-    select
-        {{ loop.index0 }} as place,
-        count(*) as classes,
-        count(squares) as with_donors,
-        sum(squares) as within,
-        sum(donors * (records - donors) / records) as response_within,
-        min(donors / records) as lowest,
-        max(donors / records) as highest,
-        count(case when donors < {{ enough }} and donors < records then 1 end) as thin
-    from ({{ classes(records, target, group, centre, caps) }}) as classes
-    {{ "union all" if not loop.last }}
-{% endfor %}
-) as merits
-cross join ({{ classes(records, target, "0", centre, caps) }}) as whole
+{# One row per target and candidate: the sums of squares within its classes, for the target and for responding. #}
+{% macro merits(classes, enough) %}
+select
+    slot,
+    place,
+    count(*) as classes,
+    count(squares) as with_donors,
+    sum(squares) as within,
+    sum(donors * (records - donors) / records) as response_within,
+    min(donors / records) as lowest,
+    max(donors / records) as highest,
+    count(case when donors < {{ enough }} and donors < records then 1 end) as thin
+from {{ classes }}
+group by slot, place
 {% endmacro %}
 
 {% macro complete(records, fields) %}

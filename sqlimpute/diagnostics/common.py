@@ -1,7 +1,7 @@
 """What the diagnostics share: a spec that publishes nothing, their arguments, and results that carry a document."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +17,7 @@ from sqlimpute.spec.loading import Document, SpecLike, load
 from sqlimpute.spec.models import Require
 
 MAX_COPIES = 1000
+_SHOWN_ITEMS = 12
 
 
 def unpublished(spec: SpecLike, **changes: Any) -> Document:
@@ -30,6 +31,12 @@ def listed(value: object) -> list[Any]:
     if value is None:
         return []
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def some_of(items: Sequence[str]) -> str:
+    """A list that is short enough for one warning."""
+    more = f" and {len(items) - _SHOWN_ITEMS:,} more" if len(items) > _SHOWN_ITEMS else ""
+    return ", ".join(items[:_SHOWN_ITEMS]) + more
 
 
 @contextmanager

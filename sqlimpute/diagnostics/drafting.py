@@ -1,44 +1,21 @@
 """Writes the YAML of a first spec, with the reason for each choice beside it."""
 
 import json
-import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from sqlimpute.binding.fields import Field
-from sqlimpute.compiler.templates import identifier, render
-from sqlimpute.diagnostics.ranking import ENOUGH_DONORS, Candidate, Merit
+from sqlimpute.compiler.types import NUMBER_KINDS
+from sqlimpute.diagnostics.ranking import Merit
 from sqlimpute.diagnostics.summaries import Summary
 from sqlimpute.methods.defaults import DRAFT_METHOD
 
-_MOST_CLASS_VARIABLES = 3
-LEAST_R2 = 0.01
-_SHOWN_CANDIDATES = 5
+_WIDTH = 100
+_SHOWN_TARGETS = 5
+_SHOWN_PREDICTORS = 3
 _KEYWORDS = ("true", "false", "null", "yes", "no", "on", "off", "y", "n")
-
-
-def chosen(target: Summary, merits: Sequence[Merit]) -> list[Merit]:
-    """The best predictors, for as long as the classes that they form together hold enough donors on average."""
-
-    def worth(merit: Merit) -> float:
-        # Classes cut variance by predicting the value, and bias by also predicting who responds.
-        return round((merit.r2 or 0) + math.sqrt(max(merit.r2 or 0, 0) * max(merit.response_r2 or 0, 0)), 10)
-
-    taken: list[Merit] = []
-    for merit in sorted(merits, key=worth, reverse=True):
-        classes = math.prod(other.classes for other in (*taken, merit))
-        if (merit.r2 or 0) >= LEAST_R2 and classes * ENOUGH_DONORS <= target.reported:
-            taken.append(merit)
-    return taken[:_MOST_CLASS_VARIABLES]
-
-
-def class_expression(candidate: Candidate) -> str:
-    if not candidate.cuts:
-        return candidate.field.name
-    cuts = [f"{cut:.6g}" if cut != int(cut) else str(int(cut)) for cut in candidate.cuts]
-    return render("diagnostics/ranking:band", value=identifier(candidate.field.name), cuts=cuts)
 
 
 @dataclass(frozen=True)
@@ -48,8 +25,10 @@ class Draft:
     summaries: Sequence[Summary]
     key: Sequence[Field]
     weight: Field | None
-    # Each target, in the order of its step.
+    # Each target, the most complete first.
     merits: Mapping[Field, Sequence[Merit]]
+    # With none, every other column is one.
+    predictors: Sequence[Field] = ()
 
     @property
     def text(self) -> str:
@@ -77,50 +56,59 @@ class Draft:
             yield f"# design: {_yaml({'weight': names[0] if names else 'weight'})}"
 
     def _variables(self) -> Iterator[str]:
+        # A prediction of 2.4 is no answer to a question whose codes are 1 to 5.
+        labelled = [s for s in self._targets if s.field.column.kind in NUMBER_KINDS and not s.is_measured]
         coded = [summary for summary in self.summaries if summary.codes]
-        if coded:
-            yield ""
-            yield "# These values look like missing codes. Delete any that is a real answer."
-            yield "# If one means that the question was skipped, say with `applies` when it is asked."
-            yield "variables:"
-        for summary in coded:
+        if labelled or coded:
+            yield from ("", "variables:" if labelled else "# variables:")
+        if labelled:
+            yield "  # These have a few whole numbers, which are taken for categories."
+        for summary in labelled:
+            yield f"  {_yaml(summary.field.name)}:"
+            yield "    type: category"
+            if summary.codes:
+                yield f"    # missing: {_yaml(list(summary.codes))}  {_remark(summary)}"
+        for summary in (summary for summary in coded if summary not in labelled):
             rules = summary.field.rules.model_dump(exclude_defaults=True)
-            yield f"  {_yaml(summary.field.name)}: {_yaml(rules)}  # {sum(summary.codes.values()):,} records"
+            yield f"  # {_yaml(summary.field.name)}: {_yaml(rules)}  {_remark(summary)}"
 
     def _steps(self) -> Iterator[str]:
         yield ""
-        yield "steps:" if self.merits else "steps: []  # there is nothing to impute"
-        for target in self._targets:
-            merits = self.merits[target.field]
-            yield f"  # {_yaml(target.field.name)} lacks {target.missing:,} of {self.records:,} values."
-            if merits:
-                yield "  # Candidates for classes, with the adjusted R2 for the value and for responding:"
-            for merit in merits[:_SHOWN_CANDIDATES]:
-                thin = f", thin classes: {merit.thin_classes}" if merit.thin_classes else ""
-                name = _yaml(merit.candidate.field.name)
-                yield f"  #   {name}: {merit.r2 or 0:.3f} and {merit.response_r2 or 0:.3f}{thin}"
-            by = [class_expression(merit.candidate) for merit in chosen(target, merits)]
-            yield f"  - method: {DRAFT_METHOD}"
-            yield f"    impute: {_yaml(target.field.name)}"
-            if by:
-                yield f"    by: {_yaml(by)}"
-                yield "    collapse:  # coarser classes, for where donors are too few"
-                yield from (f"      - {_yaml(by[:kept])}" for kept in reversed(range(len(by))))
-                yield f"    min_donors: {ENOUGH_DONORS}"
-            else:
-                yield "    # No variable predicts it well enough, with enough donors, to form classes."
+        if not self.merits:
+            yield "steps: []  # there is nothing to impute"
+            return
+        yield "# One copy gives each gap its most likely value, which suits prediction. Standard errors need draws:"
+        yield "# imputations: 20"
+        yield "steps:"
+        yield f"  - method: {DRAFT_METHOD}"
+        yield from _folded("    impute", [field.name for field in self.merits])
+        if self.predictors:
+            yield from _folded("    predictors", [field.name for field in self.predictors])
+        for target in self._targets[::-1][:_SHOWN_TARGETS]:
+            best = [merit for merit in self.merits[target.field][:_SHOWN_PREDICTORS] if (merit.r2 or 0) >= 0.005]
+            named = ", ".join(f"{_yaml(merit.candidate.field.name)} {merit.r2:.2f}" for merit in best)
+            yield f"    # {_yaml(target.field.name)} lacks {target.missing:,}.{f' Best R2: {named}.' if best else ''}"
 
     def _estimates(self) -> Iterator[str]:
-        names = set()
-        targets = [target for target in self._targets if target.field.kind != "other" and self.records > 1]
-        yield from ("", "estimates:") if targets else ()
-        for target in targets:
+        for target in self._targets[-1:]:
             is_indicator = target.field.kind == "boolean" or (target.least, target.most) == (0, 1)
             statistic = "mean" if target.is_measured or is_indicator else "proportion"
-            name = f"{statistic}_{re.sub(r'[^a-z0-9]+', '_', target.field.name.lower()).strip('_')[:30]}"
-            name += f"_{target.field.position}" if name in names else ""
-            names.add(name)
-            yield f"  - {_yaml({'name': name, statistic: target.field.name})}"
+            yield from ("", "# estimates:", f"#   - {_yaml({'name': 'first', statistic: target.field.name})}")
+
+
+def _remark(summary: Summary) -> str:
+    return f"# {sum(summary.codes.values()):,} records. Uncomment it if these mean no answer."
+
+
+def _folded(option: str, names: Sequence[str]) -> Iterator[str]:
+    """An option whose value is a list, on as few lines as will hold it."""
+    line = f"{option}: ["
+    for place, name in enumerate(map(_yaml, names), 1):
+        if place > 1 and len(line) + len(name) > _WIDTH:
+            yield line.rstrip()
+            line = " " * (len(option) + 3)
+        line += name + (", " if place < len(names) else "]")
+    yield line
 
 
 def looks_like_weight(field: Field) -> bool:

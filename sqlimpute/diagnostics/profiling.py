@@ -1,10 +1,15 @@
 """Profiles a source's gaps, and drafts a spec for it."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ruamel.yaml import YAML
+
+from sqlimpute.automatic.columns import is_free_text
 from sqlimpute.binding.fields import Field
 from sqlimpute.binding.inputs import Inputs
 from sqlimpute.binding.job import Job
@@ -12,19 +17,24 @@ from sqlimpute.binding.scope import Scope
 from sqlimpute.compiler.dialect import Dialect
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.diagnostics import ranking
-from sqlimpute.diagnostics.common import Written, argument, listed
-from sqlimpute.diagnostics.drafting import LEAST_R2, Draft, looks_like_weight
+from sqlimpute.diagnostics.common import Written, argument, listed, some_of
+from sqlimpute.diagnostics.drafting import Draft, looks_like_weight
 from sqlimpute.diagnostics.patterns import patterns_table
 from sqlimpute.diagnostics.ranking import ENOUGH_DONORS, Merit
 from sqlimpute.diagnostics.summaries import Summary, likely_key, summarise
 from sqlimpute.errors import DataError, SpecError
-from sqlimpute.execution.session import open_session
+from sqlimpute.execution.api import run
+from sqlimpute.execution.session import Session, open_session
+from sqlimpute.models.new_rows import is_frame
+from sqlimpute.outputs.result import Result
 from sqlimpute.outputs.tables import Output
-from sqlimpute.spec.loading import Document
-from sqlimpute.spec.source import Source
+from sqlimpute.spec.loading import Document, HasDocument, load
+from sqlimpute.spec.models import Spec
 
+_FRAME = "data"
 _MOST_CANDIDATES = 40
 _DEFAULT_COVARIATES = 5
+_LEAST_R2 = 0.01
 _COLUMNS = {
     "position": "integer",
     "variable": "varchar",
@@ -58,7 +68,7 @@ _AREAS = {
 
 
 def init(
-    source: str | os.PathLike[str] | Mapping[str, Any] | Source,
+    source: object,
     con: object = None,
     *,
     tables: Mapping[str, Any] | None = None,
@@ -68,20 +78,24 @@ def init(
     covariates: str | Iterable[str] | None = None,
     area: str | None = None,
     folder: str | os.PathLike[str] = ".",
-) -> Written:
-    """Gives the tables `columns`, `patterns`, `classes` and `areas`, and a spec as `.text`, which `.save(path)` writes.
+) -> "Drafted":
+    """Gives the tables `columns`, `patterns`, `classes` and `areas`, and a spec, which `.run()` runs as it stands.
+
+    The spec is `.text`, which `.save(path)` writes. The result may also be passed wherever a spec may.
 
     Args:
-        source: as in a spec.
+        source: as in a spec, or a frame, which the spec then calls `data`.
         con: as in `run`.
         tables: as in `run`.
         key: what identifies a record. The default is a column that looks like it.
         weight: the column of design weights.
         impute: the targets. The default is every column with gaps.
-        covariates: the candidates for classes. The default is every other column.
+        covariates: the predictors, and the candidates for classes. The default is every other column.
         area: a column of small areas, to be compared with the covariates as a predictor.
         folder: where the spec will lie, since a file's path in it starts from there.
     """
+    if is_frame(source):
+        source, tables = _FRAME, {**(tables or {}), _FRAME: source}
     with open_session({"source": source}, con, tables, binder=_unbound) as session:
         ws, job = session.ws, session.job
         given = {"key": key, "weight": weight, "impute": impute, "covariates": covariates, "area": area}
@@ -108,7 +122,7 @@ def init(
         )
         cut = ranking.candidates(ws, records, list({s.field: s for s in (*usable, *targets)}.values()))
         by_field, candidates = {candidate.field: candidate for candidate in cut}, cut[: len(usable)]
-        merits = {t.field: ranking.merits(ws, records, by_field[t.field], candidates) for t in targets}
+        merits = ranking.merits(ws, records, [by_field[target.field] for target in targets], candidates)
         _warn(ws, summaries, merits)
 
         outputs = {
@@ -120,8 +134,26 @@ def init(
             rows = _area_rows(ws, records, targets, named["area"][0], merits, is_chosen=bool(named["covariates"]))
             outputs["areas"] = _table(ws, _AREAS, rows, "variable", "model")
         weights = named["weight"][0] if named["weight"] else None
-        draft = Draft(_spelled(job, Path(folder)), count, summaries, keys, weights, merits)
-        return Written(session, outputs, draft.text)
+        draft = Draft(_spelled(job, Path(folder)), count, summaries, keys, weights, merits, named["covariates"])
+        return Drafted(session, outputs, draft.text, con, Path(folder))
+
+
+class Drafted(Written, HasDocument):
+    """A profile, with the spec that was drafted from it."""
+
+    def __init__(self, session: Session, outputs: Mapping[str, Output], text: str, con: object, folder: Path) -> None:
+        super().__init__(session, outputs, text)
+        self._con = con
+        document = load(YAML(typ="safe", pure=True).load(text))
+        self._document = replace(document, folder=folder.absolute(), tables=session.job.inputs.tables)
+
+    @property
+    def spec(self) -> Spec:
+        return self._document.spec
+
+    def run(self) -> Result:
+        """Runs the spec on the connection and the tables that were profiled."""
+        return run(self._document, self._con)
 
 
 def _unbound(document: Document, inputs: Inputs, dialect: Dialect) -> Job:
@@ -151,10 +183,10 @@ def _measure_converted(ws: Workspace, source: Relation, summaries: Sequence[Summ
 def _targets(
     ws: Workspace, job: Job, summaries: Sequence[Summary], named: Sequence[Field], design: set[Field]
 ) -> list[Summary]:
-    """The most complete first, so that later steps can use them as classes."""
+    """The most complete first."""
     if clash := [field.name for field in named if field in design]:
         raise SpecError(f"impute: '{clash[0]}' is the key or the weight, which no step may change. Leave it out.")
-    targets = []
+    targets, left = [], defaultdict(list)
     for summary in (s for s in summaries if (s.field in named if named else s.missing)):
         field, obstacle = summary.field, None
         if field in design:
@@ -162,21 +194,25 @@ def _targets(
         elif not summary.reported:
             obstacle = "it has no values at all"
         elif job.scope.find(f"{field.name}_imputed"):
-            obstacle = f"the source has a column '{field.name}_imputed' already"
-        elif not named and not field.is_number and summary.distinct > ranking.MAX_CATEGORIES:
-            obstacle = f"it has {summary.distinct:,} different values that are not numbers. Name it to impute it anyway"
+            obstacle = "the source has its column <name>_imputed already"
+        elif field.kind == "other":
+            obstacle = "no tree takes its type. Give it a hot deck"
+        elif not named and field.kind == "text" and is_free_text(summary.reported, summary.distinct):
+            obstacle = "it looks like free text or an identifier. Name it to impute it anyway"
         if obstacle:
-            ws.warn(f"The spec does not impute '{field.name}': {obstacle}.")
+            left[obstacle].append(f"'{field.name}'")
         else:
             targets.append(summary)
+    for obstacle, names in left.items():
+        ws.warn(f"The spec does not impute {some_of(names)}: {'for each, ' * (len(names) > 1)}{obstacle}.")
     return sorted(targets, key=lambda summary: summary.missing)
 
 
 def _usable(ws: Workspace, summaries: Sequence[Summary], named: Sequence[Field], taken: set[Field]) -> list[Summary]:
     """The columns that are tried as classes."""
     if named:
-        for name in (s.field.name for s in summaries if s.field in named and not ranking.can_class(s)):
-            ws.warn(f"'{name}' cannot form classes: it has one value, or too many.")
+        if names := [f"'{s.field.name}'" for s in summaries if s.field in named and not ranking.can_class(s)]:
+            ws.warn(f"{some_of(names)} cannot form classes: each has one value, or too many.")
         return [summary for summary in summaries if summary.field in named and ranking.can_class(summary)]
     # A class variable has to be known for the recipients.
     usable = [s for s in summaries if s.field not in taken and ranking.can_class(s) and s.missing < s.reported]
@@ -187,14 +223,18 @@ def _usable(ws: Workspace, summaries: Sequence[Summary], named: Sequence[Field],
 
 def _warn(ws: Workspace, summaries: Sequence[Summary], merits: Mapping[Field, Sequence[Merit]]) -> None:
     if coded := [f"'{summary.field.name}' ({_codes(summary)})" for summary in summaries if summary.codes]:
-        ws.warn(f"The spec reads these values as missing codes. Check them: {', '.join(coded)}.")
-    for target, ranked in merits.items():
-        for merit in (merit for merit in ranked[:3] if merit.thin_classes and (merit.r2 or 0) >= LEAST_R2):
-            ws.warn(
-                f"For '{target.name}', {merit.thin_classes} of the {merit.classes} classes of "
-                f"'{merit.candidate.field.name}' have gaps and fewer than {ENOUGH_DONORS} donors. "
-                "Merge them, or use `collapse`."
-            )
+        ws.warn(f"These values look like missing codes. If they are, uncomment them in the spec: {some_of(coded)}.")
+    thin = {
+        merit.candidate.field: f"{merit.thin_classes} of the {merit.classes} classes of '{merit.candidate.field.name}'"
+        for ranked in merits.values()
+        for merit in ranked[:3]
+        if merit.thin_classes and (merit.r2 or 0) >= _LEAST_R2
+    }
+    if thin:
+        ws.warn(
+            f"Some classes have gaps and fewer than {ENOUGH_DONORS} donors: {some_of(list(thin.values()))}. "
+            "To impute `by` them, merge them or use `collapse`."
+        )
 
 
 def _codes(summary: Summary) -> str | None:

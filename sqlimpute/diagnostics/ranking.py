@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sqlimpute.binding.fields import Field
 from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation, Workspace
+from sqlimpute.diagnostics.common import some_of
 from sqlimpute.diagnostics.summaries import Summary
 from sqlimpute.errors import SpecError
 
@@ -18,6 +20,7 @@ _UNBANDED_NUMBERS = 20
 MAX_CATEGORIES = 200
 _BANDS = 4
 _MAX_TERMS = 36
+_TARGETS_AT_ONCE = 50
 
 
 @dataclass(frozen=True)
@@ -62,25 +65,44 @@ def candidates(ws: Workspace, records: Relation, summaries: Sequence[Summary]) -
     return [Candidate(s, tuple(sorted(cuts.get(s.field.position, ())))) for s in summaries]
 
 
-def merits(ws: Workspace, records: Relation, scored: Candidate, among: Sequence[Candidate]) -> list[Merit]:
-    """The best predictor of `scored` first."""
-    target = scored.summary
-    others = [candidate for candidate in among if candidate.field is not target.field]
-    if not others:
-        return []
-    centre = (scored.cuts[0] if scored.cuts else target.least or 0) if target.is_measured else None
-    if caps := _caps(scored):
+def merits(
+    ws: Workspace, records: Relation, targets: Sequence[Candidate], among: Sequence[Candidate]
+) -> dict[Field, list[Merit]]:
+    """For each target, its best predictor first."""
+    found: dict[Field, list[Merit]] = {target.field: [] for target in targets}
+    if not (among and targets):
+        return found
+    caps = {target.field: _caps(target) for target in targets}
+    if held := [f"'{field.name}' ({ends[0]:,.6g} to {ends[1]:,.6g})" for field, ends in caps.items() if ends]:
         ws.warn(
-            f"'{target.field.name}' has values far beyond the rest, so it was held between {caps[0]:,.6g} and "
-            f"{caps[1]:,.6g} to rank its classes. If they are errors, put an `outliers` step first."
+            f"These have values far beyond the rest, and were held within limits to rank their predictors: "
+            f"{some_of(held)}. If they are errors, put an `outliers` step first."
         )
-    options = {"target": target.field, "candidates": others, "centre": centre, "caps": caps, "enough": ENOUGH_DONORS}
-    total, found = target.reported + target.missing, []
-    for row in ws.fetch("diagnostics/ranking:merits", records=records, **options):
-        place, classes, with_donors, within, response_within, lowest, highest, thin, spread = row
-        r2 = _adjusted(within, spread, target.reported, with_donors)
-        response_r2 = _adjusted(response_within, target.reported * target.missing / total, total, classes)
-        found.append(Merit(others[place], classes, r2, response_r2, lowest, highest, thin))
+    keyed = ws.table(
+        "keyed", "diagnostics/ranking:keyed", records=records, candidates=among, targets=targets, caps=caps
+    )
+    # The last place is the whole table, as one class.
+    places = ws.values("places", {"place": "integer"}, [(place,) for place in range(len(among) + 1)])
+    for macro, is_measured in (("amounts", True), ("labels", False)):
+        alike = [target for target in targets if target.summary.is_measured == is_measured]
+        for batch in (alike[start : start + _TARGETS_AT_ONCE] for start in range(0, len(alike), _TARGETS_AT_ONCE)):
+            slots = ws.values("slots", {"slot": "integer"}, [(slot,) for slot in range(len(batch))])
+            options = {"keyed": keyed, "places": places, "count": len(among), "targets": batch, "slots": slots}
+            classes = ws.view("classes", f"diagnostics/ranking:{macro}", **options)
+            rows = ws.fetch("diagnostics/ranking:merits", classes=classes, enough=ENOUGH_DONORS)
+            sums = {(slot, place): rest for slot, place, *rest in rows}
+            for slot, target in enumerate(batch):
+                found[target.field] = _ranked(target.summary, among, [sums[slot, at] for at in range(len(among) + 1)])
+    return found
+
+
+def _ranked(target: Summary, among: Sequence[Candidate], sums: Sequence[Sequence[Any]]) -> list[Merit]:
+    total, spread, found = target.reported + target.missing, sums[-1][2], []
+    for candidate, (classes, with_donors, within, response_within, *rest) in zip(among, sums, strict=False):
+        if candidate.field is not target.field:
+            r2 = _adjusted(within, spread, target.reported, with_donors)
+            response_r2 = _adjusted(response_within, target.reported * target.missing / total, total, classes)
+            found.append(Merit(candidate, classes, r2, response_r2, *rest))
     return sorted(found, key=lambda merit: (-round(merit.r2 or 0, 10), merit.candidate.field.position))
 
 

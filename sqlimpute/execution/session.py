@@ -56,7 +56,7 @@ def open_session(
     """A checked job on a live engine. `settings` are for an embedded engine that is opened here."""
     document = load(spec)
     engine = connect(con, settings)
-    ws, inputs = LiveWorkspace(engine), Inputs(engine, tables, document.folder)
+    ws, inputs = LiveWorkspace(engine), Inputs(engine, document.with_tables(tables), document.folder)
     with ExitStack() as unless_handed_over:
         unless_handed_over.callback(engine.close)
         unless_handed_over.callback(ws.clear)

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sqlimpute.methods.donor.hot_deck import HotDeck
 from sqlimpute.methods.tree.forest import Forest
 
-# A first draft's steps. It takes every type of column, and the options `by`, `collapse` and `min_donors`.
-DRAFT_METHOD: str = HotDeck.model_fields["method"].default
+# A first draft's steps. It predicts with one copy, and draws with several.
+DRAFT_METHOD: str = Forest.model_fields["method"].default
 
 
 def auto_steps(columns: Sequence[str] | str, **options: Any) -> list[dict[str, Any]]:

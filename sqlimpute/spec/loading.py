@@ -27,18 +27,31 @@ class Document:
     subject: str = "The spec"
     lines: dict[Location, int] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
+    # Frames and paths that came with it. A call's own `tables` go first.
+    tables: Mapping[str, Any] = field(default_factory=dict)
+
+    def with_tables(self, tables: Mapping[str, Any] | None) -> Mapping[str, Any] | None:
+        return {**self.tables, **(tables or {})} if isinstance(tables, Mapping | None) else tables
 
     def refusal(self, more: Iterable[Problem] = ()) -> SpecError:
         return _refusal([*self.problems, *more], self.subject, self.lines)
 
 
-SpecLike = Spec | Document | Mapping[str, Any] | str | os.PathLike[str]
+class HasDocument:
+    """Something that can stand for a spec, such as a draft."""
+
+    _document: Document
+
+
+SpecLike = Spec | Document | HasDocument | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def load(spec: SpecLike, **overrides: Any) -> Document:
     """Validates the spec's shape. `overrides` that are not None replace its top-level keys."""
     folder, subject = Path(), "The spec"
     lines: dict[Location, int] = {}
+    if isinstance(spec, HasDocument):
+        return spec._document
     if isinstance(spec, Document):
         return spec
     if isinstance(spec, str | os.PathLike):

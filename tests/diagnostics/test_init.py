@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,7 +74,7 @@ def test_covariate_that_is_constant_within_areas_adds_nothing():
 def test_the_spec_runs_and_fills_every_gap(con, tmp_path):
     frame = households()
     text = profile(frame, con)["text"]
-    assert 'by: [region, \'case when "age" <=' in text
+    assert len(text.splitlines()) < 25
     data = run_text(text, frame, tmp_path, con)
     assert data[["income", "tenure"]].notna().all().all()
     assert data.income_imputed.sum() == frame.income.isna().sum()
@@ -104,8 +106,11 @@ def test_codes_and_odd_names_reach_the_spec(con, tmp_path):
     frame = records(**{odd: [*np.linspace(5, 50, 30), -9, -9], "no": ["1.5", "2.25", "refused", "4"] * 8})
     got = profile(frame, con)
     assert any("missing codes" in warning for warning in got["warned"])
-    data = run_text(got["text"], frame, tmp_path, con)
-    assert data[odd].min() == 5 and set(data["no"]) == {1.5, 2.25, 4}
+    kept = run_text(got["text"], frame, tmp_path, con)
+    pd.testing.assert_frame_equal(kept[list(frame)], frame)
+    uncommented = re.sub(r"(?m)^( *)# (?=variables:|.*Uncomment)", r"\1", got["text"])
+    data = run_text(uncommented, frame, tmp_path, con)
+    assert data[odd].min() >= 5 and data["no"].between(1.5, 4).all()
 
 
 def test_thin_classes_and_hopeless_columns_are_named(tmp_path):
@@ -131,6 +136,33 @@ def test_a_table_needs_a_key(con):
             assert "source: init_pairs\nkey: [a, b]" in result.text
     finally:
         query(con, "drop table init_pairs")
+
+
+def test_a_draft_from_a_frame_runs_unsaved_and_beats_the_mean():
+    whole = households().dropna().reset_index(drop=True).assign(rooms=lambda frame: 1.0 + (frame.age > 50))
+    frame = whole.mask(np.random.default_rng(2).random(whole.shape) < 0.2).assign(id=whole.id)
+    with sqlimpute.init(frame) as draft, draft.run() as result:
+        data = result.data.df()
+        assert draft.spec.key == ["id"]
+        with sqlimpute.fit(draft, tables={"data": frame.head(20)}) as model:
+            assert "income" in model.columns
+    gaps = frame.income.isna()
+    assert (data.income - whole.income)[gaps].std() < 0.7 * whole.income[gaps].std()
+    assert set(data.rooms) == {1, 2}
+
+
+def test_a_wide_table_gives_few_warnings_and_the_same_merits():
+    rng = np.random.default_rng(3)
+    frame = pd.DataFrame(rng.normal(size=(60, 55))).add_prefix("v").mask(rng.random((60, 55)) < 0.1)
+    frame = frame.assign(g=list("abc") * 20, none_1=NA, none_2=NA)
+    got = profile(frame, covariates="g")
+    assert [warning for warning in got["warned"] if "none_" in warning] == [
+        "The spec does not impute 'none_1', 'none_2': for each, it has no values at all."
+    ]
+    assert len(got["warned"]) <= 3
+    for name, r2 in zip(got["classes"].variable, got["classes"].r2, strict=True):
+        has = frame.dropna(subset=name)
+        assert_close(r2, adjusted_r2(has[name], pd.get_dummies(has.g)), atol=1e-9)
 
 
 def test_unknown_names_are_refused():

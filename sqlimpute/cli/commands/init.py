@@ -23,7 +23,9 @@ def command(
     key: Annotated[list[str] | None, Option(help="What identifies a record. Default: a guess.")] = None,
     weight: Annotated[str | None, Option(help="The column of design weights.")] = None,
     impute: Annotated[list[str] | None, Option(help="The targets. Default: every column with gaps.")] = None,
-    covariates: Annotated[list[str] | None, Option(help="Candidates for classes. Default: all others.")] = None,
+    covariates: Annotated[
+        list[str] | None, Option(help="The predictors, and candidates for classes. Default: all others.")
+    ] = None,
     area: Annotated[str | None, Option(help="A column of small areas, to compare with the covariates.")] = None,
     as_json: output.AsJson = False,
 ) -> None:

@@ -53,7 +53,11 @@ def script_of(script: Script, job: Job, models: Models | None = None) -> str:
 @contextmanager
 def _bound(spec: SpecLike, con: object, tables: Mapping[str, Any] | None, dialect: str | None) -> Iterator[Job]:
     document = load(spec)
-    with closing(connect(con)) as engine, engine.pinned(), closing(Inputs(engine, tables, document.folder)) as inputs:
+    with (
+        closing(connect(con)) as engine,
+        engine.pinned(),
+        closing(Inputs(engine, document.with_tables(tables), document.folder)) as inputs,
+    ):
         job = bind(document, inputs, dialect_named(dialect or engine.dialect))
         if looping := [f"{name} ({step.method})" for name, step in steps_of(job).items() if step.needs_python(job)]:
             raise SpecError(
