@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sqlimpute.analysis.allocation import allocate as allocate
     from sqlimpute.analysis.likelihood_ratio import change_point as change_point
     from sqlimpute.analysis.likelihood_ratio import likelihood_ratio_test as likelihood_ratio_test
+    from sqlimpute.automatic.api import impute as impute
     from sqlimpute.diagnostics.evaluation import evaluate as evaluate
     from sqlimpute.diagnostics.explanation import explain as explain
     from sqlimpute.diagnostics.predictive import ppc as ppc
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
 _LAZY = {
     "execution.api": ["run"],
     "execution.scripts": ["compile"],
+    "automatic.api": ["impute"],
     "models.api": ["fit", "load"],
     "models.model": ["Model"],
     "outputs.result": ["Result", "Table"],

@@ -15,6 +15,7 @@ from sqlimpute.edits.conditions import edit_condition
 from sqlimpute.errors import DataError, SourceError, SpecError
 from sqlimpute.estimation.checks import check_estimates
 from sqlimpute.execution.derived_columns import add_derived_columns, check_order, settle_derived_types
+from sqlimpute.execution.every_column import spell_out_targets
 from sqlimpute.execution.name_checks import check_names
 from sqlimpute.execution.publish import check_output
 from sqlimpute.execution.spec_warnings import spec_warnings
@@ -52,6 +53,7 @@ def bind(
     # Types are settled first, since each expression is checked against them.
     add_derived_columns(job, steps, findings)
     _identify(job, findings)
+    spell_out_targets(job, steps, findings)
     _read_text_as_numbers(job, steps)
     _bind_rules(job, Findings())
     _settle_targets(job, steps)

@@ -122,6 +122,7 @@ class Model:
         home = self._home if self._is_home(con) else None
         with (
             closing(connect(connection_of(home.ws.engine) if home else con)) as engine,
+            engine.pinned(),
             closing(Inputs(engine, rows.tables, Path())) as inputs,
         ):
             job = rows.bind(rows.document, inputs, dialect_named(dialect or engine.dialect))

@@ -1,0 +1,36 @@
+{# These run on the embedded engine only. #}
+
+{# The same rows, with each column under its working name. #}
+{% macro renamed(query, names) %}
+select {% for old, new in names.items() %}{{ old | identifier }} as {{ new | identifier }}{{ ", " if not loop.last }}{% endfor %}
+
+from ({{ query }}) as given
+{% endmacro %}
+
+{# One row: the number of rows, and for each column its values, its distinct values if they are `counted`, and the mean
+   length of its text. #}
+{% macro profile(query, columns, counted) %}
+select
+    count(*)
+{% for column in columns %}
+{% set value = column.name | identifier %}
+{% set value = "nullif(%s, cast('NaN' as %s))" % (value, column.type) if column.kind == "float" else value %}
+    , count({{ value }})
+    , {{ "count(distinct %s)" % value if column in counted else 0 }}
+    , {{ "coalesce(avg(length(cast(%s as varchar))), 0)" % value if column.kind == "text" else 0 }}
+{% endfor %}
+from ({{ query }}) as given
+{% endmacro %}
+
+{# Some columns of the data table, under other names, in the source's order. #}
+{% macro in_order(data, names, order) %}
+select {% for old, new in names %}data.{{ old | identifier }} as {{ new | identifier }}{{ ", " if not loop.last }}{% endfor %}
+
+from {{ data }} as data
+order by data.{{ order | identifier }}
+{% endmacro %}
+
+{# One row: the gaps of each of the fields in the data table. #}
+{% macro gaps(data, fields) %}
+select {% for field in fields %}count(*) - count({{ field.name | identifier }}), {% endfor %}0 from {{ data }}
+{% endmacro %}
