@@ -14,10 +14,13 @@ select * from {{ rows }} where {{ field.id }}_role >= 2{{ " and " ~ field.applie
 
 {% endmacro %}
 
+{# A donor's key_hash in its fit's copy. A complete record has one hash for all copies. #}
+{% macro hash_in_copy() %}(key_hash + fit_copy * cast(1099511693341 as bigint)){% endmacro %}
+
 {# One row per donor and fit. A complete record is held once, and joins its class's fit in every copy. #}
-{% macro fitted_donors(designs, fits, values, columns, ws) %}
+{% macro fitted_donors(designs, fits, values, columns, resampling, ws) %}
 {% for design, has_copies in designs.items() %}
-select {{ sql.each(columns) }}fit_id, row_id, weight{% for name, value in values.items() %}, {{ value }} as {{ name }}{% endfor %}
+select {{ sql.each(columns) }}fit_id, row_id, weight{{ " * -ln(%s) as weight" % sql.uniform(resampling, hash_in_copy()) if resampling }}{% for name, value in values.items() %}, {{ value }} as {{ name }}{% endfor %}
 
 from (select * from {{ design }} {{ sql.once(ws) }}) as design
 join {{ fits }} as fits on fit_class = class_id{{ " and fit_copy = copy_id" if has_copies }}

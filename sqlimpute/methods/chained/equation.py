@@ -92,11 +92,18 @@ class Equation:
         return SufficientStatistics(list(pooled), counts, weight_scale, products, terms[1:], used[:, terms])
 
     def donors(
-        self, sums: SufficientStatistics, coefficients: Array, values: Mapping[str, str], *, only: Array | None = None
+        self,
+        sums: SufficientStatistics,
+        coefficients: Array,
+        values: Mapping[str, str],
+        *,
+        only: Array | None = None,
+        resampling: Stream | None = None,
     ) -> Relation:
         """Each donor of each class, or of `only` the marked ones: fit_id, row_id, weight, the terms and the outcomes.
 
-        It also has `values` (name: SQL), which may read the `coefficients` as b_0, b_1...
+        It also has `values` (name: SQL), which may read the `coefficients` as b_0, b_1... With `resampling`, the
+        weights are those of a Bayesian bootstrap.
         """
         store, matrix = self.target.store, self.matrix
         members = {one: one.members for place, one in enumerate(sums.classes) if only is None or only[place]}
@@ -107,7 +114,7 @@ class Equation:
         }
         designs = {matrix.donors(rows, sums.terms): has_copies for rows, has_copies in sources.items()}
         columns = [*sums.columns, *matrix.outcomes]
-        options = {"designs": designs, "fits": fits, "values": values, "columns": columns}
+        options = {"designs": designs, "fits": fits, "values": values, "columns": columns, "resampling": resampling}
         return self.ws.view("donors", "methods/chained/equation:fitted_donors", ws=self.ws, **options)
 
     def recipients(self, parameters: Parameters, serving: Serving, values: Mapping[str, str]) -> Relation:

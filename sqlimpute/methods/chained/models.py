@@ -163,13 +163,15 @@ class Categories(ConditionalModel):
     """One of the `values` (SQL), by its fitted chance. Only those that the class's donors have can be drawn."""
 
     keeps_rows = True
+    # As in PenalisedGlm.
+    bootstraps = True
 
     def __init__(
         self, target: ChainTarget, equation: Equation, family: Family, values: list[str], names: list[str]
     ) -> None:
         super().__init__(target, equation)
         self.family, self.values, self.names, own = family, values, names, target.field
-        self.glm = PenalisedGlm(equation, family)
+        self.glm = PenalisedGlm(equation, family, bootstraps=self.bootstraps)
         bounds = {"low": own.min and own.min.sql, "high": own.max and own.max.sql}
         # SQL for each value: it lies within the record's bounds.
         self.allowed = [render("pipeline/values:within", value=value, **bounds) for value in values]
@@ -227,6 +229,7 @@ class TwoPart(Categories):
     """Zero or not by a logistic model, and then an amount by a linear one of the donors that have an amount."""
 
     keeps_rows = False
+    bootstraps = False
 
     def __init__(self, target: ChainTarget) -> None:
         variable, decimals = target.variable, target.field.decimals

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sqlimpute.compiler.random import Stream
 from sqlimpute.fitting.families import Family, Likelihood, Poisson, PseudoRecords
 from sqlimpute.fitting.glm import likelihood_of, linear_predictors
 from sqlimpute.fitting.newton import Maximum, Tolerance, maximise
@@ -15,18 +16,26 @@ _TOLERANCE = Tolerance(most_steps=40, step=0.05, gain=0.05)
 # A fit rests on the pseudo-records if they give it this share of its information in some direction, or twice this
 # share of its lack of fit.
 _PSEUDO_SHARE = 0.25
+# Normal draws of log odds whose variance is v multiply a rare category's chance by about exp(v / 2). With this many of
+# its donors for each term that is 1%, and with fewer the fit is bootstrapped instead.
+_DONORS_PER_TERM = 50
 
 
 class PenalisedGlm:
-    def __init__(self, equation: Equation, family: Family) -> None:
-        self.equation, self.family = equation, family
+    def __init__(self, equation: Equation, family: Family, *, bootstraps: bool = False) -> None:
+        """If it `bootstraps`, a class with a rare category draws its coefficients by fitting them to random weights."""
+        self.equation, self.family, self.bootstraps = equation, family, bootstraps
         # Each class's last terms and estimate. The next round starts there, and seldom needs more than two steps.
         self._last: dict[ModelClass, tuple[list[int], Array]] = {}
 
     def fit(self, visit: Visit, sums: SufficientStatistics) -> tuple[Array, Array]:
         """The estimate, and the coefficients to draw with: class x linear predictor x (1 and the terms)."""
-        pseudo = self._pseudo_records(sums)
-        found = self._maximum(sums, pseudo)
+        pseudo, is_drawn = self._pseudo_records(sums), self.equation.target.draws_parameters
+        is_resampled = self._has_rare_category(sums) & (is_drawn and self.bootstraps)
+        resampling = self.equation.stream(visit, "bootstrap")
+        # The estimate itself is then needed only for the last round's table of models.
+        is_skipped = is_resampled.all() and not visit.is_last
+        found = self._maximum(sums, pseudo, self._start(sums), resampling if is_skipped else None)
         best = found.coefficients
         for one, used, estimate in zip(sums.classes, sums.used, best, strict=True):
             self._last[one] = (self._terms_of(sums, used), estimate[:, used])
@@ -35,7 +44,16 @@ class PenalisedGlm:
                 "an outcome is rare or perfectly predicted, so pseudo-records hold the fit. They pull the draws "
                 "toward equal chances; merge rare categories, or drop the predictor, if that matters."
             )
-        return best, self._drawn(visit, sums, found) if self.equation.target.draws_parameters else best
+        if is_skipped or not is_drawn:
+            return best, best
+        drawn = self._drawn(visit, sums, found)
+        if is_resampled.any():
+            drawn[is_resampled] = self._maximum(sums, pseudo, best, resampling).coefficients[is_resampled]
+        return best, drawn
+
+    def _has_rare_category(self, sums: SufficientStatistics) -> Array:
+        donors = sums.products[:, 0, len(sums.terms) + 1 :]
+        return np.asarray(np.where(donors > 0, donors, np.inf).min(axis=1) < _DONORS_PER_TERM * sums.used.sum(axis=1))
 
     def _drawn(self, visit: Visit, sums: SufficientStatistics, found: Maximum) -> Array:
         """Coefficients from the normal approximation to their posterior."""
@@ -43,12 +61,15 @@ class PenalisedGlm:
         noise = draws.around("coefficients", np.zeros(found.inverse.shape[:2]), found.inverse)
         return self.family.in_order(best + (noise @ self.family.layout(best.shape[2]).T).reshape(best.shape))
 
-    def _maximum(self, sums: SufficientStatistics, pseudo: list[PseudoRecords]) -> Maximum:
+    def _maximum(
+        self, sums: SufficientStatistics, pseudo: list[PseudoRecords], start: Array, resampling: Stream | None
+    ) -> Maximum:
         def likelihood_at(coefficients: Array, is_open: Array) -> Likelihood:
-            parts = zip(self._sums(sums, coefficients, is_open), _likelihoods(pseudo, coefficients), strict=True)
+            observed = self._sums(sums, coefficients, is_open, resampling)
+            parts = zip(observed, _likelihoods(pseudo, coefficients), strict=True)
             return Likelihood(*(real + added for real, added in parts))
 
-        found = maximise(self.family, likelihood_at, self._start(sums), _TOLERANCE, sums.used)
+        found = maximise(self.family, likelihood_at, start, _TOLERANCE, sums.used)
         if not found.converged.all():
             self.equation.warn(f"the fit had not settled after {_TOLERANCE.most_steps} steps. Try fewer predictors.")
         return found
@@ -87,10 +108,14 @@ class PenalisedGlm:
             for mean, spread, total in zip(means, spreads, totals, strict=True)
         ]
 
-    def _sums(self, sums: SufficientStatistics, coefficients: Array, is_open: Array) -> Likelihood:
+    def _sums(
+        self, sums: SufficientStatistics, coefficients: Array, is_open: Array, resampling: Stream | None
+    ) -> Likelihood:
         """The donors' part, for the classes that are still open."""
         equation, family, scale = self.equation, self.family, sums.weight_scale
-        donors = equation.donors(sums, coefficients, linear_predictors(family, sums.columns), only=is_open)
+        donors = equation.donors(
+            sums, coefficients, linear_predictors(family, sums.columns), only=is_open, resampling=resampling
+        )
         fit_ids = [one.model_id for one in sums.classes]
         value, score, information = likelihood_of(equation.ws, donors, family, sums.columns, fit_ids)
         return Likelihood(value * scale, score * scale[:, None], information * scale[:, None, None])

@@ -215,3 +215,13 @@ def test_pmm_draws_tied_donors_by_weight(run):
     frame = records(w=[1, 3] * 10 + [1] * 2000, y=[0.5, 7] * 10 + [NA] * 2000)
     drawn = imputed(run(frame, design={"weight": "w"}, steps=chained(models={"y": "pmm"})))
     assert (drawn.y == 7).mean() == pytest.approx(0.75, abs=0.03)
+
+
+def test_rare_categories_keep_their_share(run_here):
+    """Under the Bayesian bootstrap a category's expected share is that of the donors and the one pseudo-record."""
+    frame = records(y=["main"] * 60 + list("abcdef") + [None] * 100)
+    data = run_here(frame, imputations=60, steps=[{"method": "chained", "impute": "y", "iterations": 1}])["data"]
+    shares = (data.y == "main")[data.y_imputed].groupby(data.imputation).mean()
+    share = (60 + 1 / 7) / 67
+    assert shares.mean() == pytest.approx(share, abs=0.02)
+    assert 0.55 < shares.var() / (share * (1 - share) * (1 / 68 + 1 / 100)) < 1.7
