@@ -186,6 +186,7 @@ class CellHistory:
             if served.level == level:
                 for label, donors in self._fetch("served", served=served):
                     sentences.append(f"It used {_class(label)}, which has {_donors(donors)}.")
+                    sentences += step.explained_cell(served, self.row_id, self.copy_id)
                 continue
             options = {
                 "records": records,

@@ -198,6 +198,10 @@ class Method(Step):
         """What one of its `new_columns` is worked out as."""
         raise NotImplementedError
 
+    def explained_cell(self, served: Served, row_id: int, copy_id: int) -> list[str]:
+        """Sentences on how the model of the `served` records came to its value for this one."""
+        return []
+
     def explained_options(self) -> dict[str, object]:
         """The options that lie between the method's own value and the one that is written. None stands for unset."""
         return {}

@@ -29,7 +29,7 @@ select model_id, feature, bin, min(value) as low, max(value) as high from {{ bin
 {% endmacro %}
 
 {# One row per tree and donor that it is grown on. The `response` is a category's code, or the number to fit. #}
-{% macro roots(plan, featured, binned, trees, share, size) %}
+{% macro roots(plan, featured, binned, trees, most, size, least) %}
 select
     {{ nodes.root("featured.model_id", "tree") }} as node,
 {% for k in range((plan.features + 5) // 6) %}
@@ -53,7 +53,7 @@ left join (
 ) as words on words.model_id = featured.model_id and words.row_id = featured.row_id
 cross join {{ trees }} as trees
 {% if plan.trees %}
-where {{ sql.uniform(plan.stream("bag"), "(key_hash + hash_offset)") }} < least({{ share | literal }}, {{ size }} / cast(donors as double))
+where {{ sql.uniform(plan.stream("bag"), "(key_hash + hash_offset)") }} < greatest({{ least | literal }}, least({{ most | literal }}, {{ size }} / cast(donors as double)))
 {% endif %}
 {% endmacro %}
 

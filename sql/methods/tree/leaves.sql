@@ -44,7 +44,7 @@ group by node
 
 {# One row per case. No value lies beyond those of the donors. #}
 {% macro means(plan, leaves, tables) %}
-select leaves.model_id, row_id, greatest(least(avg(leaf_value + {{ start(plan) }}), max(high)), max(low)) as answer, min(leaves.node) as node
+select leaves.model_id, row_id, greatest(least(avg(leaf_value + {{ start(plan) }}), max(high)), max(low)) as answer
 from {{ leaves }} as leaves
 join {{ tables.leaves }} as fitted on fitted.node = leaves.node
 join {{ tables.ranges }} as ranges on ranges.model_id = leaves.model_id
@@ -64,11 +64,11 @@ from (
 
 {# One row per case. A tie goes to the category that is more frequent among all donors. #}
 {% macro modes(plan, leaves, tables) %}
-select winners.model_id, row_id, answer, node
+select winners.model_id, row_id, answer
 from (
-    select model_id, row_id, 1048575 - (max((votes << 20) + 1048575 - code) & 1048575) as code, min(node) as node
+    select model_id, row_id, 1048575 - (max((votes << 20) + 1048575 - code) & 1048575) as code
     from (
-        select model_id, row_id, code, cast(sum(votes) as bigint) as votes, min(leaves.node) as node
+        select model_id, row_id, code, cast(sum(votes) as bigint) as votes
         from {{ leaves }} as leaves
         join {{ tables.leaves }} as fitted on fitted.node = leaves.node
         group by model_id, row_id, code
@@ -97,7 +97,7 @@ from (
 {% endmacro %}
 
 {% macro draws(plan, located, donors) %}
-select model_id, located.row_id, attempt, donor_id, donated, located.class_id as node
+select model_id, located.row_id, attempt, donor_id, donated
 from {{ located }} as located
 join {{ donors }} as donors on donors.class_id = located.class_id and donors.row_id = donor_id
 {% endmacro %}

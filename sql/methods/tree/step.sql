@@ -37,7 +37,7 @@ where {{ of_target(level.roles | map(attribute="is_donor")) }}
 {# One row per recipient, with the prediction for each of its gaps. `origins` has each date's as a number of days. #}
 {% macro predicted(plan, pool, waiting, models, answers, origins) %}
 select
-    recipient.*, node
+    recipient.*
 {% for field in pool.fields %}
 {% set answer = "answer_%d" % loop.index0 %}
 {% if plan.has_labels %}
@@ -53,7 +53,7 @@ select
 {% endfor %}
 from {{ waiting }} as recipient
 join (
-    select class_id, row_id, min(node) as node{% for _ in pool.fields %}, max(case when target = {{ loop.index0 }} then answer end) as answer_{{ loop.index0 }}{% endfor %}
+    select class_id, row_id{% for _ in pool.fields %}, max(case when target = {{ loop.index0 }} then answer end) as answer_{{ loop.index0 }}{% endfor %}
 
     from {{ answers }} as answers
     join {{ models }} as models on models.model_id = answers.model_id
@@ -69,7 +69,7 @@ join {{ pool.classes.table }} as classes on classes.class_id = recipient.class_i
 select *
 from (
     select
-        recipient.*, node, donor_id, donated as {{ pool.field.proposed }},
+        recipient.*, donor_id, donated as {{ pool.field.proposed }},
         {{ "row_number() over (partition by drawn.model_id, drawn.row_id order by attempt)" if accepts else 1 }} as turn
     from (
         select drawn.*, class_id from {{ drawn }} as drawn join {{ models }} as models on models.model_id = drawn.model_id {{ sql.once(plan.ws) }}
@@ -78,4 +78,14 @@ from (
     where {{ accepts or "true" }}
 ) as accepted
 where turn = 1
+{% endmacro %}
+
+{% macro one_record(rows, row_id, copy_id) %}select * from {{ rows }} where row_id = {{ row_id }} and copy_id = {{ copy_id }}{% endmacro %}
+
+{# One row per recipient, with its leaf as class_id. #}
+{% macro in_leaves(leaves, models, classes) %}
+select row_id, copy_id, node as class_id
+from {{ leaves }} as leaves
+join {{ models }} as models on models.model_id = leaves.model_id
+join {{ classes }} as classes on classes.class_id = models.class_id
 {% endmacro %}

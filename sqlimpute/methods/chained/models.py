@@ -1,8 +1,7 @@
 """The conditional models. Each fits its target in every class and copy, and then draws its gaps from that fit alone."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,47 +17,25 @@ from sqlimpute.fitting.terms import INTERCEPT
 from sqlimpute.fitting.transforms import back, forward
 from sqlimpute.fitting.truncation import normal_draws
 from sqlimpute.methods.chained.classes import ModelClass, Serving
+from sqlimpute.methods.chained.conditional import ConditionalModel, Draw, Estimate
 from sqlimpute.methods.chained.equation import Equation, SufficientStatistics
 from sqlimpute.methods.chained.matrix import column_names
 from sqlimpute.methods.chained.parameters import ModelFit, Parameters
 from sqlimpute.methods.chained.penalised_glm import PenalisedGlm
 from sqlimpute.methods.chained.target import ChainTarget, Visit
-
-# A row of the models table: a class, a term and its value.
-Estimate = tuple[ModelClass, str, float]
+from sqlimpute.methods.chained.tree_model import TreeModel
 
 
-@dataclass
-class Draw:
-    """One model's values for its target's gaps, in one round."""
-
-    # The recipients' columns, with `level` and the proposed `column`, and `donor_id` if the model `has_donors`.
-    rows: Relation
-    column: str = "proposal"
-
-
-class ConditionalModel(ABC):
-    has_donors = False
-    # Whether a draw has a row for each recipient of the classes that it serves, with all of the recipient's columns.
-    keeps_rows = False
+class Regression(ConditionalModel):
+    """A model that is fitted from the sums of its equation."""
 
     def __init__(self, target: ChainTarget, equation: Equation) -> None:
-        self.target, self.ws, self.equation = target, target.run.ws, equation
-        # Those of the last round, once it is fitted.
-        self.estimates: list[Estimate] = []
+        super().__init__(target, equation.part)
+        self.equation = equation
 
     def fit(self, visit: Visit, classes: Iterable[ModelClass] | None = None) -> ModelFit:
-        """Fits the `classes`, or by default those that have the donors and are needed."""
         sums = self.equation.statistics(visit, classes)
         return self._fit(visit, sums) if sums else ModelFit()
-
-    def serving(self, fit: ModelFit) -> Serving:
-        own = fit.equations.get(self.equation.part)
-        return self.target.classes.serving(self.target.field, own.classes if own else [])
-
-    @abstractmethod
-    def predict(self, visit: Visit, fit: ModelFit, serving: Serving) -> Draw:
-        """Draws for the recipients of the served classes, of which there is at least one. It reads no donor."""
 
     @abstractmethod
     def _fit(self, visit: Visit, sums: SufficientStatistics) -> ModelFit: ...
@@ -68,6 +45,8 @@ def model_for(target: ChainTarget) -> ConditionalModel:
     variable = target.variable
     if variable.model in ("linear", "pmm"):
         return (Matching if variable.model == "pmm" else Linear)(target, Equation(target, [variable.scaled]))
+    if variable.model == "tree":
+        return TreeModel(target)
     if variable.model == "poisson":
         return Counts(target)
     if variable.model == "two_part":
@@ -78,7 +57,7 @@ def model_for(target: ChainTarget) -> ConditionalModel:
     return Categories(target, equation, family, values, variable.categories)
 
 
-class Linear(ConditionalModel):
+class Linear(Regression):
     """A normal draw about the prediction, cut off at the bounds."""
 
     keeps_rows = True
@@ -159,7 +138,7 @@ class Matching(Linear):
         return Neighbours(self.ws, donors, ["donated"], weighted=is_weighted, is_ranked=is_ranked)
 
 
-class Categories(ConditionalModel):
+class Categories(Regression):
     """One of the `values` (SQL), by its fitted chance. Only those that the class's donors have can be drawn."""
 
     keeps_rows = True
@@ -205,7 +184,7 @@ class Categories(ConditionalModel):
         return cuts + [row for row in listed(sums, -estimate[:, 0]) if row[1] != INTERCEPT]
 
 
-class Counts(ConditionalModel):
+class Counts(Regression):
     """A Poisson draw, cut off at the bounds."""
 
     def __init__(self, target: ChainTarget) -> None:

@@ -10,7 +10,7 @@ from sqlimpute.binding.validation import Findings
 from sqlimpute.pipeline.bases import Count, Imputes
 from sqlimpute.spec.base import Code, Expression, Listed, Model, Name, Target
 
-ModelName = Literal["linear", "logistic", "multinomial", "ordinal", "poisson", "two_part", "pmm"]
+ModelName = Literal["linear", "logistic", "multinomial", "ordinal", "poisson", "two_part", "pmm", "tree"]
 
 CATEGORICAL = ("logistic", "multinomial", "ordinal")
 
@@ -50,7 +50,7 @@ class ChainOptions(Imputes):
         return list({expr.sql: expr for expr in exprs if expr.field not in targets}.values())
 
     def numeric_columns(self, job: Job) -> list[Field]:
-        return [field for field, model in self.declared_models(job).items() if model not in CATEGORICAL]
+        return [field for field, model in self.declared_models(job).items() if model not in (*CATEGORICAL, "tree")]
 
     def adjustment(self, job: Job, target: Field) -> Expr | None:
         if self.adjust is None or target in self.formulas(job):
@@ -99,6 +99,8 @@ def _misfit(field: Field, model: str, is_imputed: bool, is_listed: bool) -> str 
         return f"'{field.name}' is not imputed by a model of this step. Add it to `impute`, or drop it here."
     if is_listed and model not in CATEGORICAL:
         return f"'{field.name}' has a {model} model, which takes no categories. Drop one or the other."
+    if model == "tree":
+        return None
     if model == "poisson" and field.rules.transform:
         return f"the poisson model has a log link already. Drop the `transform` of '{field.name}'."
     if model not in CATEGORICAL and field.rules.type == "category":

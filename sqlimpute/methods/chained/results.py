@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from sqlimpute.binding.fields import Field
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.methods.chained.classes import ClassHierarchy, ModelClass, Serving
-from sqlimpute.methods.chained.models import ConditionalModel
+from sqlimpute.methods.chained.conditional import ConditionalModel
 from sqlimpute.methods.chained.options import ChainOptions
 from sqlimpute.methods.chained.store import Store, batches, role
 from sqlimpute.methods.chained.variables import ModelVariable

@@ -10,8 +10,9 @@ from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.fitting.terms import columns_read
 from sqlimpute.methods.chained.classes import ClassHierarchy, Serving
+from sqlimpute.methods.chained.conditional import ConditionalModel
 from sqlimpute.methods.chained.convergence import Convergence
-from sqlimpute.methods.chained.models import ConditionalModel, model_for
+from sqlimpute.methods.chained.models import model_for
 from sqlimpute.methods.chained.options import CATEGORICAL, ChainOptions
 from sqlimpute.methods.chained.parameters import ModelFit
 from sqlimpute.methods.chained.results import explain_gaps, list_models, write_cells
@@ -148,7 +149,9 @@ def _draw(model: ConditionalModel, visit: Visit, fit: ModelFit) -> Serving:
     # A draw that an edit refuses leaves an earlier one in place, whose donor must then be known.
     is_noted = visit.is_last or has_edits
     notes = ["donor_id"] * (is_noted and model.has_donors) + ["level"] * (is_noted and bool(target.step.collapse))
-    is_exact = target.variable.model in (*CATEGORICAL, "pmm") and not (field.min or field.max) and field.kind != "text"
+    is_exact = (
+        target.variable.model in (*CATEGORICAL, "pmm", "tree") and not (field.min or field.max) and field.kind != "text"
+    )
     rows = target.writer.redrawn(draw.rows, draw.column, is_exact=is_exact)
     serves_all = len(serving) == len(target.classes.with_gaps(field))
     is_whole = model.keeps_rows and serves_all and not (field.applies or has_edits or target.may_be_unseen)
@@ -168,14 +171,12 @@ def _adjust(targets: Sequence[ChainTarget], incomplete: Sequence[Field]) -> None
     """Adjusts the last draws only. Inside the chain, an adjustment would come back through the other targets."""
     job, step = targets[0].run.job, targets[0].step
     formulas = step.formulas(job)
-    has_amounts = any(
-        step.adjustment(job, target.field) and target.variable.model not in CATEGORICAL for target in targets
-    )
+    has_amounts = any(step.adjustment(job, target.field) and target.variable.is_amount for target in targets)
     for target in (target for target in targets if target.field in incomplete):
         own, adjustment = target.field, step.adjustment(job, target.field)
         if own in formulas:
             _compute(target, formulas[own].usable, formulas[own])
-        elif adjustment and not (has_amounts and target.variable.model in CATEGORICAL):
+        elif adjustment and (target.variable.is_amount or not has_amounts):
             adjusted = target.writer.adjusted(own, own.id)
             _compute(target, render("methods/chained/draws:if_drawn", own=own.id, value=adjusted))
         elif own.applies or own.min or own.max:

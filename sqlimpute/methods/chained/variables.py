@@ -50,6 +50,14 @@ class ModelVariable:
         return self.expr.is_category or self.model in CATEGORICAL
 
     @property
+    def is_amount(self) -> bool:
+        return (
+            not (self.is_labelled or self.expr.kind == "boolean")
+            if self.model == "tree"
+            else self.model not in CATEGORICAL
+        )
+
+    @property
     def transformed(self) -> Field | None:
         """The target, if models see it on another scale."""
         own = self.expr.field
@@ -197,7 +205,7 @@ def _check(run: StepRun, targets: Mapping[Field, ModelVariable]) -> None:
         if target.model == "logistic" and count > 2:
             raise DataError(f"{subject} has {count} values, but logistic takes two. Use multinomial or ordinal.")
         if target.model in CATEGORICAL and (target.gaps or run.fits_all) and count > _MAX_CATEGORIES:
-            remedy = "ModelClass them, or use a hot deck for it."
+            remedy = "Merge some, or use a tree or a hot deck for it."
             raise DataError(f"{subject} has {count} categories, but a model takes {_MAX_CATEGORIES}. {remedy}")
         if target.model == "poisson" and target.least < 0:
             remedy = "List it as a missing code, or use another model."

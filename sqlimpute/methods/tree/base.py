@@ -1,6 +1,6 @@
 """What a tree and a forest share as steps: their options, their predictors, and the cases that records make."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 import pydantic
@@ -11,11 +11,14 @@ from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.fitting.terms import as_number
-from sqlimpute.methods.tree.learner import draws, fitted_tables, predictions
-from sqlimpute.methods.tree.plan import Model, Plan, Predictor, has_labels
+from sqlimpute.methods.tree.learner import draws, fitted_tables, leaves_of, predictions
+from sqlimpute.methods.tree.plan import ATTEMPTS, MIN_LEAF, Model, Plan, Predictor, Tables, answer_of, has_labels
+from sqlimpute.methods.tree.rules import leaf_rule
 from sqlimpute.pipeline.bases import Count
 from sqlimpute.pipeline.fitted import Fitted
+from sqlimpute.pipeline.history import Served, StepRecord
 from sqlimpute.pipeline.imputation import Imputation
+from sqlimpute.pipeline.likeness import Likeness
 from sqlimpute.pipeline.method import StepRun
 from sqlimpute.pipeline.pool import Group, Level, Pool, Proposal, Training
 from sqlimpute.pipeline.writer import filters_first
@@ -24,13 +27,17 @@ from sqlimpute.replicates.supplied import replicate_weight_fields
 from sqlimpute.spec.base import Expression, Listed, references
 
 _TARGETS_AT_ONCE = 50
-# A model learns from a keyed sample of this many donors, or with many predictors of about this many values.
-_SAMPLE = 20_000
-_SAMPLE_VALUES = 600_000
-# How many of its leaf's donors a recipient tries, where bounds or edits may refuse one.
-_ATTEMPTS = 30
 
 Depth = Annotated[int, pydantic.Field(ge=1, le=25)]
+
+
+@dataclass(frozen=True)
+class _Grown:
+    """What it takes to find a recipient's leaf again, after the step."""
+
+    plan: Plan
+    level: Level
+    tables: Tables
 
 
 class Grows(Imputation):
@@ -40,7 +47,7 @@ class Grows(Imputation):
 
     # The default is every other column that can be one.
     predictors: Listed[Expression] | None = None
-    min_leaf: Count = 5
+    min_leaf: Count = MIN_LEAF
     max_depth: Depth
     draw: bool | None = None
 
@@ -131,7 +138,7 @@ class Grows(Imputation):
             sample, donors = (self._cases(plan, training, members, listed, most) for most in (plan.sample, 0))
             tables = {"models": listed, **fitted_tables(plan, models, sample, donors)}
             kept += tables.values()
-        return Fitted(classes.table, tables)
+        return Fitted(classes.table, tables, _Grown(plan, training, tables))
 
     def predict(self, pool: Pool) -> Proposal:
         plan, tables = self._plan(pool), pool.model.tables
@@ -148,10 +155,37 @@ class Grows(Imputation):
             values = plan.view("proposed", "methods/tree/step:predicted", answers=answers, origins=origins, **options)
             return Proposal(values, ["sample_weight"])
         is_choosy = pool.writer.has_recipient_constraints
-        drawn = draws(plan, tables, cases, _ATTEMPTS if is_choosy else 1)
+        drawn = draws(plan, tables, cases, ATTEMPTS if is_choosy else 1)
         accepts = pool.writer.accepts({pool.field: "donated"}, "recipient") if is_choosy else None
         values = plan.view("proposed", "methods/tree/step:drawn", drawn=drawn, accepts=accepts, **options)
         return Proposal(values, ["donor_id", "sample_weight"])
+
+    def why_not_matched(self, job: Job) -> str | None:
+        return None if self.draws(job) else super().why_not_matched(job)
+
+    def takes_near_donors(self, job: Job) -> bool:
+        return self.draws(job)
+
+    def likeness(self, done: StepRecord, served: Served) -> Likeness:
+        tables = served.fit.tables
+        options = {"leaves": self._leaves(served.fit, served.recipients), "classes": served.classes}
+        recipients = done.before.ws.table("leaves", "methods/tree/step:in_leaves", models=tables["models"], **options)
+        return Likeness(tables["donors"], recipients)
+
+    def explained_cell(self, served: Served, row_id: int, copy_id: int) -> list[str]:
+        grown: _Grown = served.fit
+        plan, ws = grown.plan, grown.plan.ws
+        if plan.trees and not plan.draws:
+            return [f"It is the {'vote' if plan.has_labels else 'mean'} of {plan.trees} trees."]
+        one = ws.view("one", "methods/tree/step:one_record", rows=served.recipients, row_id=row_id, copy_id=copy_id)
+        options = {"models": grown.tables["models"], "target": grown.level.fields.index(served.fields[0])}
+        ((model_id, leaf),) = ws.fetch("methods/tree/rules:leaf", leaves=self._leaves(grown, one), **options)
+        rule, where = leaf_rule(plan, grown.tables, model_id, leaf), ", in the tree that it drew," * bool(plan.trees)
+        return [f"Its leaf{where} has the donors for whom {rule}." if rule else "Its tree found no split."]
+
+    def _leaves(self, grown: _Grown, recipients: Relation) -> Relation:
+        cases = self._cases(grown.plan, grown.level, recipients, grown.tables["models"])
+        return leaves_of(grown.plan, grown.tables, cases)
 
     def _plan(self, level: Level) -> Plan:
         job, own = level.job, set(level.run.record.targets)
@@ -170,7 +204,6 @@ class Grows(Imputation):
             draws=bool(self.draw),
             min_leaf=self.min_leaf,
             depth=self.max_depth,
-            sample=min(_SAMPLE, _SAMPLE_VALUES // max(len(predictors), 1)),
             trees=self.tree_count,
             is_weighted=is_resampled or level.records.weights is not None or bool(job.weight and self.is_weighted(job)),
             is_resampled=is_resampled,
@@ -183,12 +216,7 @@ class Grows(Imputation):
 
     def _cases(self, plan: Plan, level: Level, rows: Relation, models: Relation, most: int | None = None) -> Relation:
         """The recipients' cases; or the donors', of about the `most` in each model, or with 0 of all."""
-        answers: Sequence[str] = [
-            render("macros:text", value=field.id, kind=field.kind)
-            if plan.has_labels
-            else as_number(level.scope.expr(field.name))
-            for field in level.fields
-        ]
+        answers = [answer_of(level.scope.expr(field.name), field) for field in level.fields]
         options = {"level": level, "rows": rows, "models": models, "answers": answers, "most": most}
         return plan.view("cases", "methods/tree/step:cases", **options)
 

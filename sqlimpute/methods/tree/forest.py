@@ -18,7 +18,7 @@ class Forest(Grows):
     """Writes the prediction of many trees; or takes a random donor of the record's leaf in one of them."""
 
     method: Literal["forest"] = "forest"
-    max_depth: Depth = 12
+    max_depth: Depth = 11
     trees: Annotated[int, pydantic.Field(ge=1, le=MOST_TREES)] = 24
 
     @property

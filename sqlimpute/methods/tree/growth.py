@@ -5,12 +5,12 @@ import math
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.methods.tree.plan import Plan
 
-# Each of a forest's trees is grown on this share of the sample, and on no more than so many donors.
-_BAG_SHARE = 0.8
-_BAG_SIZE = 4000
-_TRIED_SHARE = 0.4
+# Each of a forest's trees is grown on most of a small sample, on so many donors of a larger one, or on a small share.
+_BAG = {"most": 0.8, "size": 1200, "least": 0.2}
+_TRIED_SHARE = 1 / 3
 # At the root, a forest's histogram has cells of this many bins. They narrow with the nodes.
 _WIDEST_CELL = 250
+_NARROWING = 0.85
 
 
 def grown(plan: Plan, featured: Relation) -> Relation:
@@ -20,12 +20,11 @@ def grown(plan: Plan, featured: Relation) -> Relation:
     bins = plan.table("bins", "methods/tree/growth:bins", binned=binned)
     offsets = [(tree, _offset(plan, tree)) for tree in range(plan.trees or 1)]
     trees = ws.values("trees", {"tree": "integer", "hash_offset": "bigint"}, offsets)
-    bag = {"share": _BAG_SHARE, "size": _BAG_SIZE}
-    members = plan.table("members", "methods/tree/growth:roots", featured=featured, binned=binned, trees=trees, **bag)
+    members = plan.table("members", "methods/tree/growth:roots", featured=featured, binned=binned, trees=trees, **_BAG)
     ws.drop(binned)
     levels = []
     for depth in range(plan.depth):
-        width = max(round(_WIDEST_CELL * 0.8**depth), 1) if plan.trees else 1
+        width = max(round(_WIDEST_CELL * _NARROWING**depth), 1) if plan.trees else 1
         options = {"members": members, "depth": depth}
         tries = plan.view("tries", "methods/tree/growth:tries", bins=bins, most=_tried(plan), width=width, **options)
         levels.append(plan.table("splits", "methods/tree/growth:splits", tries=tries, width=width, **options))

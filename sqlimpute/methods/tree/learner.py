@@ -46,10 +46,14 @@ def predictions(plan: Plan, tables: Tables, cases: Relation) -> Relation:
     return plan.view("predictions", template, leaves=leaves, tables=tables)
 
 
+def leaves_of(plan: Plan, tables: Tables, cases: Relation) -> Relation:
+    """model_id, row_id, key_hash, and as `node` the case's leaf in the one tree, or in the one that it draws."""
+    return _descended(plan, tables, _featured(plan, tables, cases, []), ["key_hash"], in_one_tree=True)
+
+
 def draws(plan: Plan, tables: Tables, cases: Relation, attempts: int = 1) -> Relation:
-    """model_id, row_id, and for each `attempt` a donor_id of the case's leaf, its `donated` value and the `node`."""
-    leaves = _descended(plan, tables, _featured(plan, tables, cases, []), ["key_hash"], in_one_tree=True)
-    points = plan.view("points", "methods/tree/leaves:points", leaves=leaves, attempts=attempts)
+    """model_id, row_id, and for each `attempt` a donor_id of the case's leaf and its `donated` value."""
+    points = plan.view("points", "methods/tree/leaves:points", leaves=leaves_of(plan, tables, cases), attempts=attempts)
     located = CumulativeWeights(plan.ws, tables["intervals"], tables["totals"], is_even=False).locate(points)
     return plan.view("draws", "methods/tree/leaves:draws", located=located, donors=tables["donors"])
 

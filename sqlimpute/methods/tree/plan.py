@@ -18,10 +18,22 @@ CATEGORY_OUTCOMES = 4
 # Outcomes are whole numbers up to this, so that their sums are exact.
 RESOLUTION = 2**18
 MOST_TREES = 1000
+MIN_LEAF = 5
+TREE_DEPTH = 14
+# How many of its leaf's donors a recipient tries, where bounds or edits may refuse one.
+ATTEMPTS = 30
+# A model learns from a keyed sample of this many donors, or with many predictors of about this many values.
+_SAMPLE = 20_000
+_SAMPLE_VALUES = 600_000
 
 
 def has_labels(field: Field) -> bool:
     return field.is_category or field.kind == "boolean"
+
+
+def answer_of(target: Expr, field: Field) -> str:
+    """SQL: a donor's value as a tree learns it."""
+    return render("macros:text", value=field.id, kind=field.kind) if has_labels(field) else as_number(target)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +81,6 @@ class Plan:
     draws: bool
     min_leaf: int
     depth: int
-    # The most donors that a model learns from.
-    sample: int
     # None for one tree that tries every split. A forest's trees each try a few, on a part of the donors.
     trees: int | None = None
     is_weighted: bool = False
@@ -86,6 +96,11 @@ class Plan:
     @cached_property
     def categories(self) -> list[Predictor]:
         return [one for one in self.predictors if one.expr.is_category]
+
+    @property
+    def sample(self) -> int:
+        """About the most donors that a model learns from."""
+        return min(_SAMPLE, _SAMPLE_VALUES // max(len(self.predictors), 1))
 
     @property
     def slots(self) -> int:

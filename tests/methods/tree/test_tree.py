@@ -152,3 +152,14 @@ def test_a_fitted_tree_gives_what_the_run_gave(con, run, draw):
 def test_a_nested_target_is_refused(run_here):
     with pytest.raises(sqlimpute.SpecError, match="no tree fits 'y'"):
         run_here(records(y=[[1], None]), steps=tree(predictors=[]))
+
+
+def test_explain_gives_the_leafs_rule(con):
+    x = np.tile(np.arange(10.0), 4)
+    g = np.repeat(list("abcd"), 10)
+    frame = records(x=x, g=g, y=np.where(x < 4, 0, 100 + 10 * np.isin(g, ["a", "c"]))).astype({"y": float})
+    frame.loc[9, "y"] = NA
+    spec = {"source": "t", "key": "id", "steps": [{"method": "tree", "impute": "y", "max_depth": 2}]}
+    with sqlimpute.explain(spec, 10, con, tables={"t": frame}) as result:
+        text = " ".join(result["explanation"].df().explanation)
+    assert "Its leaf has the donors for whom x is above 3.5 or missing; g is 'a' or 'c'." in text
