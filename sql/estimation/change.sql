@@ -34,6 +34,30 @@ join {{ units }} as units on units.stratum_id = means.stratum_id
 left join {{ scores }} as scores on {{ sql.same_cell("scores", "means") }} and scores.psu_id = units.psu_id
 {% endmacro %}
 
+{# One row per cell and lonely PSU of its periods: the distance from the mean of the period's PSUs. #}
+{% macro lonely(scores, strata, units) %}
+with scores as (
+    select domain_id, copy_id, term, period_index, scores.stratum_id, sum(score) as score
+    from {{ scores }} as scores
+    join {{ strata }} as strata on strata.stratum_id = scores.stratum_id
+    group by domain_id, copy_id, term, period_index, scores.stratum_id
+),
+
+means as (
+    select domain_id, copy_id, term, scores.period_index, sum(score) / all_psus as mean
+    from scores
+    join (select period_index, sum(psus) as all_psus from {{ strata }} group by period_index) as periods
+        on periods.period_index = scores.period_index
+    group by domain_id, copy_id, term, scores.period_index, all_psus
+)
+
+select means.domain_id, means.copy_id, means.term, unit_id, sqrt(unsampled) * (coalesce(score, 0) - mean) as part
+from means
+join {{ strata }} as strata on strata.period_index = means.period_index and psus = 1
+join {{ units }} as units on units.stratum_id = strata.stratum_id
+left join scores on {{ sql.same_cell("scores", "means") }} and scores.stratum_id = strata.stratum_id
+{% endmacro %}
+
 {# One row per cell and PSU of a stratum that it has the jackknife's `deltas` in. #}
 {% macro in_strata(deltas, blocks, units) %}
 select

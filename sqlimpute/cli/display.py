@@ -87,7 +87,7 @@ def _cell(value: Any, form: str | None) -> str:
     if form and isinstance(value, float):
         return format(value, form)
     if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.4g}"
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
     return "" if value is None else printable(str(value))
 
 

@@ -77,6 +77,9 @@ class _Change(_Difference):
     def linearised(self) -> Part:
         return self._over_units("linearised", scores=self.psu_scores, strata=self._design.strata)
 
+    def lonely(self) -> list[Part]:
+        return [self._over_units("lonely", scores=self.psu_scores, strata=self._design.strata)]
+
     def from_sums(self, scheme: Scheme, adjustments: Sequence[Relation] = ()) -> Part | None:
         if not (scheme.blocks_are_strata or self._drops_psus()):
             return super().from_sums(scheme, adjustments)

@@ -58,6 +58,7 @@ def stacked(ws: Workspace, job: Job, estimate: Estimate, parts: Sequence[dict[st
     """The estimate's tables, from those of its `parts`."""
     if not estimate.listed:
         return parts[0]
+    _merge_warnings(ws.warnings, estimate)
     outputs = [tables[part.name] for part, tables in zip(estimate.parts, parts, strict=True)]
     *keys, method = outputs[0].order
     rows = []
@@ -69,6 +70,16 @@ def stacked(ws: Workspace, job: Job, estimate: Estimate, parts: Sequence[dict[st
     columns = [*order, *_figures(estimate, keys), *["suppressed"] * bool(estimate.suppress)]
     table = ws.table("estimates", "estimation/publication:stacked", parts=rows, label=label, columns=columns)
     return {estimate.name: Output(table, order)}
+
+
+def _merge_warnings(warnings: list[str], estimate: Estimate) -> None:
+    """What is said of every part is said once, of the whole."""
+    first, *others = (f"Estimate {part.name}: " for part in estimate.parts)
+    for text in [warning.removeprefix(first) for warning in warnings if warning.startswith(first)]:
+        if all(start + text in warnings for start in others):
+            warnings[warnings.index(first + text)] = f"Estimate {estimate.name}: {text}"
+            for start in others:
+                warnings.remove(start + text)
 
 
 def _figures(estimate: Estimate, keys: Sequence[str]) -> list[str]:

@@ -137,6 +137,13 @@ def test_only_the_shared_psus_covary(run):
     assert_close(run(frame, period="t", design=DESIGN, estimates=[CHANGE])["e"].variance[1], expected)
 
 
+def test_a_change_of_shared_units_is_the_total_of_their_changes_with_a_lonely_psu(run):
+    frame, design = panel().query("h > 0 or j == 0"), DESIGN | {"lonely_psu": "center"}
+    estimates = [{"name": "e", "total": "x", "change": 1}, {"name": "paired", "total": "x - previous(x)"}]
+    out = run(frame, period="t", design=design, estimates=estimates)
+    assert_close(out["e"].iloc[1][["estimate", "variance"]], out["paired"].iloc[1][["estimate", "variance"]])
+
+
 def test_a_change_in_supplied_replicates_and_in_the_bootstrap(run_here):
     frame, design, variance = with_replicate_weights(panel())
     out = run_here(frame, period="t", design=design, estimates=[CHANGE])

@@ -101,3 +101,30 @@ def test_the_terminal_pairs_only_rows_of_one_estimate():
 def test_refusals(run_here, estimate, words):
     with pytest.raises(sqlimpute.SpecError, match=words):
         run_here(survey().assign(p=1), estimates=[{"name": "e", **estimate}])
+
+
+def test_a_warning_about_every_part_is_given_once(run_here):
+    estimates = [{"name": "e", "quantile": ["y", [0.2, 0.8]], "variance": "naive"}]
+    out = run_here(survey(), steps=[{"method": "mean", "impute": "y"}], estimates=estimates)
+    assert [warning.partition(":")[0] for warning in out.warnings if "narrows" in warning] == ["Estimate e"]
+
+
+EVERY_KIND = [
+    {"name": "a", "mean": ["x", "y"], "by": "d", "versus": "a", "suppress": {"min_n": 1}},
+    {"name": "b", "poverty_rate": "y", "by": "d"},
+    {"name": "c", "gini": "y"},
+    {"name": "d", "chi_square": ["d", "kind"]},
+]
+
+
+def test_no_records_and_no_values(run):
+    empty = run(survey().head(0), design=DESIGN, estimates=EVERY_KIND)
+    assert [len(empty[name]) for name in "abcd"] == [0] * 4
+    out = run(survey().query("y.isna()"), estimates=EVERY_KIND[1:])
+    assert [*out["b"].n, *out["c"].n, *out["d"].n] == [0] * 4
+
+
+def test_evaluate_judges_each_part():
+    spec = {"source": "s", "key": "id", "steps": [{"method": "hot_deck", "impute": "y"}], "estimates": EVERY_KIND}
+    with sqlimpute.evaluate(spec, tables={"s": survey()}) as result:
+        assert set(result["estimates"].df().estimate) == {"a (x)", "a (y)", "b", "c"}
