@@ -30,6 +30,7 @@ from sqlimpute.methods.simple.ratio import Ratio
 from sqlimpute.methods.simple.value import Value
 from sqlimpute.methods.tree.forest import Forest
 from sqlimpute.methods.tree.tree import Tree
+from sqlimpute.methods.weighting.calibrate import Calibrate
 from sqlimpute.methods.weighting.callbacks import Callbacks
 from sqlimpute.methods.weighting.poststratify import Poststratify
 from sqlimpute.methods.weighting.propensity import Propensity
@@ -39,6 +40,7 @@ from sqlimpute.methods.weighting.weighting_class import WeightingClass
 
 __all__ = [
     "AuxiliaryTrend",
+    "Calibrate",
     "Callbacks",
     "ChainLink",
     "Chained",

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.binding.inputs import Input, Inputs
@@ -32,6 +33,8 @@ class Job:
     # Each edit as one condition, with the tolerance built in.
     edits: dict[str, Expr] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    # What a step works out once for the whole job, under a key of its own. Steps themselves are immutable.
+    memo: dict[tuple[str, ...], Any] = field(default_factory=dict)
     # Where a model is applied: all the new rows' columns, of which the scope has only those that it was fitted on.
     shown: Sequence[Column] = ()
     training_key: TrainingKey | None = None

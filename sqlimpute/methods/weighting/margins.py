@@ -61,8 +61,16 @@ class Margin:
     def name(self) -> str:
         return " x ".join(expr.name for expr in self.by) or "all"
 
+    @property
+    def input(self) -> Input:
+        return _opened(self.job, str(self.totals))
+
+    @property
+    def column_names(self) -> list[str]:
+        return [column.name for column in self.input.columns]
+
     def column(self, name: str) -> Column:
-        columns = {column.name.lower(): column for column in _opened(self.job, str(self.totals)).columns}
+        columns = {column.name.lower(): column for column in self.input.columns}
         if name.lower() not in columns:
             raise SpecError(f"{self.totals} has no column '{name}'. {suggest(name, columns)}")
         return columns[name.lower()]
