@@ -29,8 +29,3 @@ select {% for old, new in names %}data.{{ old | identifier }} as {{ new | identi
 from {{ data }} as data
 order by data.{{ order | identifier }}
 {% endmacro %}
-
-{# One row: the gaps of each of the fields in the data table. #}
-{% macro gaps(data, fields) %}
-select {% for field in fields %}count(*) - count({{ field.name | identifier }}), {% endfor %}0 from {{ data }}
-{% endmacro %}

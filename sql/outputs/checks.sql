@@ -40,3 +40,8 @@ where {{ field.id }} is not null and not {{ field.may_apply }} and {{ filter_is_
     and {{ field.state }} not in ({{ filled | join(", ") }})
 {% endif %}
 {% endmacro %}
+
+{# One row: the data table's rows, and the gaps of each of the fields. #}
+{% macro gaps(data, fields) %}
+select count(*){% for field in fields %}, count(*) - count({{ field.name | identifier }}){% endfor %} from {{ data }}
+{% endmacro %}

@@ -124,10 +124,10 @@ def filled_data(session: Session) -> Relation:
 def gaps_left(session: Session, data: Relation) -> dict[str, str]:
     """The targets that still have gaps, as in Plan.left."""
     targets = [target for target in session.job.scope.targets if not target.applies]
-    (counts,) = session.ws.fetch("automatic/columns:gaps", data=data, fields=targets)
+    ((_, *counts),) = session.ws.fetch("outputs/checks:gaps", data=data, fields=targets)
     return {
         target.name: f"the method had no value for {count:,} of its gaps"
-        for target, count in zip(targets, counts, strict=False)
+        for target, count in zip(targets, counts, strict=True)
         if count
     }
 

@@ -25,6 +25,8 @@ def connect(con: object = None, settings: Mapping[str, Any] | None = None) -> En
         con = os.environ.get("SQLIMPUTE_DB") or ":memory:"
     if isinstance(con, str | os.PathLike):
         return _open(os.fspath(con), settings or {})
+    if isinstance(con, Engine):
+        return _borrowed(con)
     libraries = {base.__module__.lstrip("_").split(".")[0] for base in type(con).__mro__}
     given: Any = con
     if "duckdb" in libraries and hasattr(con, "register"):
@@ -46,9 +48,11 @@ def is_in_memory(con: object) -> bool:
     return (os.environ.get("SQLIMPUTE_DB") or IN_MEMORY if con is None else con) in (IN_MEMORY, "duckdb://")
 
 
-def connection_of(engine: Any) -> object:
-    """What `connect` takes to give another engine that sees this one's work tables, and does not close them."""
-    return engine.session if engine.dialect == "spark" else engine.connection
+def _borrowed(engine: Any) -> Engine:
+    """Another run's engine on the same connection. It sees this one's work tables, and leaves the connection open."""
+    if isinstance(engine, DuckDB):
+        return engine.borrowed()
+    return connect(engine.session if engine.dialect == "spark" else engine.connection)
 
 
 def _open(url: str, settings: Mapping[str, Any]) -> Engine:

@@ -23,6 +23,10 @@ class LiveWorkspace(Workspace):
         self._tables: list[Relation] = []
         self._shared: set[Relation] = set()
 
+    @property
+    def tables(self) -> list[Relation]:
+        return list(self._tables)
+
     def reserve(self, name: str) -> Relation:
         """The name for a work table that the caller is about to make."""
         self._tables.append(self.engine.work_name(self._name(name)))

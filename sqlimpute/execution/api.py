@@ -34,7 +34,7 @@ def run(
 
 
 def run_in(session: Session, announce: Announce = log.info) -> Result:
-    execution = execute(session.ws, session.job, announce, session.models)
+    execution = execute(session.ws, session.job, announce, session.models, may_defer=session.may_defer)
     outputs = execution.outputs
     if session.destination:
         announce("Publishing")

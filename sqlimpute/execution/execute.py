@@ -6,12 +6,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import cast
 
+from sqlimpute.binding.fields import Field
 from sqlimpute.binding.job import Job
 from sqlimpute.compiler.workspace import Workspace
 from sqlimpute.errors import DataError, EngineError
 from sqlimpute.estimation.estimator import Estimator
 from sqlimpute.outputs.audit import audit_table
 from sqlimpute.outputs.checks import (
+    is_small_and_complete,
     unfinished_targets,
     warn_of_dropped_answers,
     warn_of_gaps,
@@ -25,7 +27,7 @@ from sqlimpute.outputs.public_use import public_use_tables
 from sqlimpute.outputs.replicate_weights import replicate_tables
 from sqlimpute.outputs.response_rates import response_rates_table
 from sqlimpute.outputs.summary import summary_table
-from sqlimpute.outputs.tables import Output, models_table, record_order
+from sqlimpute.outputs.tables import Deferred, Output, models_table, record_order
 from sqlimpute.pipeline.fitted import Models
 from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.pipeline.method import Method
@@ -47,8 +49,13 @@ class Execution:
     outputs: dict[str, Output]
 
 
-def execute(ws: Workspace, job: Job, announce: Announce = log.info, models: Models | None = None) -> Execution:
-    """`announce` is told of each phase as it starts. There are `phases(job)` of them."""
+def execute(
+    ws: Workspace, job: Job, announce: Announce = log.info, models: Models | None = None, *, may_defer: bool = False
+) -> Execution:
+    """`announce` is told of each phase as it starts. There are `phases(job)` of them.
+
+    With `may_defer`, a few rows that are all filled get their audit and summary only if those are read.
+    """
     for warning in job.warnings:
         ws.warn(warning)
     announce("Checking the records")
@@ -61,9 +68,15 @@ def execute(ws: Workspace, job: Job, announce: Announce = log.info, models: Mode
     announce("Writing the data and the audit")
     with _naming_overflow(job):
         data = data_table(records)
-    summary = summary_table(records, history)
-    unfinished = unfinished_targets(records, summary)
-    outputs = {"data": data, "audit": audit_table(records, history, unfinished), "summary": summary}
+    unfinished: list[Field] = []
+    if may_defer and is_small_and_complete(records, data):
+        summary: Output = Deferred(lambda: summary_table(records, history))
+        audit: Output = Deferred(lambda: audit_table(records, history, []))
+    else:
+        summary = summary_table(records, history)
+        unfinished = unfinished_targets(records, summary)
+        audit = audit_table(records, history, unfinished)
+    outputs = {"data": data, "audit": audit, "summary": summary}
     warn_of_skip_pattern_violations(records, history)
     warn_of_dropped_answers(records)
     if job.edits:

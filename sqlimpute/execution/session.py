@@ -16,7 +16,7 @@ from sqlimpute.engines.workspace import LiveWorkspace
 from sqlimpute.execution.bind import bind
 from sqlimpute.execution.publish import Destination
 from sqlimpute.outputs.result import Result
-from sqlimpute.outputs.tables import Output
+from sqlimpute.outputs.tables import Deferred, Output
 from sqlimpute.pipeline.fitted import Models
 from sqlimpute.spec.loading import Document, SpecLike, load
 
@@ -30,11 +30,14 @@ class Session:
     # A fitted model's tables, which the steps then apply, and what it must be told of the result.
     models: Models | None = None
     on_result: Callable[[Result], None] | None = None
+    # Whether all that the outputs are made from will stay as it is, so that some can wait until they are read.
+    may_defer: bool = False
     _kept: list[Relation] | None = field(default=None, init=False)
 
     def result(self, outputs: Mapping[str, Output]) -> Result:
         """Hands these tables, and the engine, over to a Result. The other work tables go when the session ends."""
-        self.hand_over([output.relation for output in outputs.values()])
+        is_waiting = any(isinstance(output, Deferred) for output in outputs.values())
+        self.hand_over(self.ws.tables if is_waiting else [output.relation for output in outputs.values()])
         result = Result(self.ws, outputs, self.job)
         if self.on_result:
             self.on_result(result)

@@ -12,7 +12,7 @@ import pyarrow as pa
 from sqlimpute.binding.inputs import Inputs
 from sqlimpute.binding.job import Job, TrainingKey
 from sqlimpute.compiler.workspace import Relation
-from sqlimpute.engines import connect, connection_of, is_in_memory
+from sqlimpute.engines import connect, is_in_memory
 from sqlimpute.engines.embedded import EmbeddedEngine
 from sqlimpute.engines.registry import dialect_named
 from sqlimpute.engines.workspace import LiveWorkspace
@@ -121,7 +121,7 @@ class Model:
     def _script(self, rows: NewRows, con: object, dialect: str | None) -> str:
         home = self._home if self._is_home(con) else None
         with (
-            closing(connect(connection_of(home.ws.engine) if home else con)) as engine,
+            closing(connect(home.ws.engine if home else con)) as engine,
             engine.pinned(),
             closing(Inputs(engine, rows.tables, Path())) as inputs,
         ):
@@ -162,7 +162,7 @@ class Model:
         """A session on the new rows, in which the model's tables can be read."""
         resident = None if settings else self._resident(con)
         if resident:
-            con = connection_of(resident.ws.engine)
+            con = resident.ws.engine
         with open_session(rows.document, con, rows.tables, settings, rows.bind) as session:
             rows.conform(session.ws, session.job)
             relations = self._published_in(session.ws)
@@ -171,6 +171,7 @@ class Model:
                 relations = resident.relations if resident and is_loaded else loaded(session.ws, self._tables())
             session.models = self._models(session.job, relations)
             session.on_result = resident.share_with if resident else None
+            session.may_defer = session.job.source.is_frame and session.ws.dialect.embedded and not self._published
             yield session
 
     def _resident(self, con: object) -> Resident | None:

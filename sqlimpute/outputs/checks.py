@@ -8,7 +8,13 @@ from sqlimpute.outputs.tables import Output
 from sqlimpute.pipeline.history import StepRecord
 from sqlimpute.records.state import FILLED, Records
 
+_FEW_ROWS = 10_000
 _CHECKS_AT_ONCE = 25
+
+
+def is_small_and_complete(records: Records, data: Output) -> bool:
+    ((rows, *gaps),) = records.ws.fetch("outputs/checks:gaps", data=data.relation, fields=records.job.scope.targets)
+    return rows <= _FEW_ROWS and not any(gaps)
 
 
 def unfinished_targets(records: Records, summary: Output) -> list[Field]:

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 from sqlimpute.binding.job import Job
 from sqlimpute.compiler.workspace import Relation, Workspace
@@ -20,6 +21,16 @@ class Output:
     order: Sequence[str] = field(default_factory=tuple)
     # The published table that holds its rows, where that is not `relation` itself.
     published: str | None = None
+
+
+class Deferred(Output):
+    """A table that is made when it is first read. The work tables must last until then."""
+
+    def __init__(self, make: Callable[[], Output]) -> None:
+        object.__setattr__(self, "_make", cache(make))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._make(), name) if name in ("relation", "order") else super().__getattribute__(name)
 
 
 def record_order(job: Job) -> list[str]:

@@ -58,6 +58,11 @@ class DuckDB(Engine):
                 raise SpecError(f"DuckDB cannot set {name} to {value!r}. {error}") from error
         return engine
 
+    def borrowed(self) -> "DuckDB":
+        engine = DuckDB(self.connection)
+        engine._stays_pinned = self._stays_pinned
+        return engine
+
     def fetch(self, query: str) -> list[tuple[Any, ...]]:
         with self._running(query):
             return self.connection.execute(query).fetchall()
