@@ -17,7 +17,7 @@ where {% for field in fields %}{{ field.id }} is null{{ " or " if not loop.last 
 
 {# Where the identity ends in a whole number, that is a bit in a word of 32. A word's bits add up to more than their
    union only if one is repeated. Neighbours share a word, so there are far fewer words to group than records. #}
-{% macro repeated(base, job) %}
+{% macro repeated(base, job, is_small=false) %}
 {% set columns = (["copy_id"] if job.implicate else []) + job.key | map(attribute="id") | list + (["period_index"] if job.period else []) %}
 {% set last, others = columns[-1], columns[:-1] %}
 {% set bit = "cast(1 as bigint) << cast(%s & 31 as integer)" % last %}
@@ -25,7 +25,7 @@ select {{ record(job.identity) }} as offender
 from (
     select {{ sql.each(columns) }}{{ "min(%s) as %s, " % (job.period.id, job.period.id) if job.period }}count(*) as rows_found
     from {{ base }}
-{% if job.period or job.key[-1].type == "BIGINT" %}
+{% if not is_small and (job.period or job.key[-1].type == "BIGINT") %}
     join (
         select {% for column in others %}{{ column }} as word_{{ column }}, {% endfor %}{{ last }} >> 5 as word
         from {{ base }}

@@ -95,7 +95,7 @@ class Inputs:
     @cached_property
     def scratch(self) -> EmbeddedEngine:
         """An embedded engine where an error cannot abort the caller's transaction."""
-        return self.local if self.local.is_owned else EmbeddedEngine.open()
+        return self.local if self.local.is_private else EmbeddedEngine.open()
 
     def describe_apart(self, query: str) -> list[Column]:
         """The columns of a query that reads no table. Opening `scratch` takes time, so it waits for the first."""

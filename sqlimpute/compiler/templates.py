@@ -5,7 +5,7 @@ import math
 import numbers
 import pickle
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ _PACKAGE = Path(__file__).parent.parent
 _FOLDER = _PACKAGE / "sql" if (_PACKAGE / "sql").is_dir() else _PACKAGE.parent / "sql"
 
 
+@lru_cache(maxsize=4096)
 def identifier(name: str, dialect: str = TEMPLATE_DIALECT) -> str:
     """A quoted name."""
     return exp.to_identifier(name, quoted=True).sql(dialect)
@@ -29,7 +30,7 @@ def identifier(name: str, dialect: str = TEMPLATE_DIALECT) -> str:
 def literal(value: object, dialect: str = TEMPLATE_DIALECT) -> str:
     """A Python value as SQL. Fractions are doubles, where engines would read them as decimals."""
     if isinstance(value, str):
-        return exp.Literal.string(str(value)).sql(dialect)
+        return _text(str(value), dialect)
     if value is None or isinstance(value, bool):
         return exp.convert(value).sql(dialect)
     if isinstance(value, numbers.Integral):
@@ -40,6 +41,11 @@ def literal(value: object, dialect: str = TEMPLATE_DIALECT) -> str:
     if isinstance(value, datetime.date):
         return f"cast('{value}' as {'timestamp' if isinstance(value, datetime.datetime) else 'date'})"
     return literal(str(value), dialect)
+
+
+@lru_cache(maxsize=4096)
+def _text(value: str, dialect: str) -> str:
+    return exp.Literal.string(value).sql(dialect)
 
 
 class _CompiledTemplates(jinja2.FileSystemBytecodeCache):

@@ -37,6 +37,8 @@ class Workspace(ABC):
     # Whether results can be read back. A script cannot loop on them, and holds no value computed from the data.
     live: bool
     _pretty = False
+    # Set only on the embedded engine: the records are so few that a statement costs what it takes to plan.
+    has_few_rows = False
 
     def __init__(self, dialect: Dialect) -> None:
         self.dialect = dialect

@@ -25,6 +25,7 @@ class TrainingColumn(pydantic.BaseModel):
     read_as: Kind
     # If not, it is only part of the key or the weight, and new rows may lack it.
     is_needed: bool
+    is_target: bool
 
 
 class FittedEntry(pydantic.BaseModel):

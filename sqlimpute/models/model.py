@@ -31,6 +31,8 @@ from sqlimpute.outputs.result import Result
 from sqlimpute.pipeline.fitted import Fitted, Models
 from sqlimpute.pipeline.runner import steps_of
 
+_FEW_ROWS = 20
+
 
 class Model:
     """What `fit` learned. Closing it drops the tables that it keeps in a database, unless they are published."""
@@ -171,7 +173,9 @@ class Model:
                 relations = resident.relations if resident and is_loaded else loaded(session.ws, self._tables())
             session.models = self._models(session.job, relations)
             session.on_result = resident.share_with if resident else None
-            session.may_defer = session.job.source.is_frame and session.ws.dialect.embedded and not self._published
+            if session.ws.dialect.embedded and rows.count is not None:
+                session.may_defer = not self._published
+                session.ws.has_few_rows = rows.count * session.job.spec.imputations <= _FEW_ROWS
             yield session
 
     def _resident(self, con: object) -> Resident | None:

@@ -1,7 +1,7 @@
 """Binds a model's spec to new rows, whose columns may differ from the training rows' in order, case and type."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -75,6 +75,8 @@ class NewRows:
         **overrides: Any,
     ) -> None:
         self.manifest, self.tables = manifest, tables
+        # Known for a frame alone.
+        self.count = len(source) if is_frame(source) and isinstance(source, Sized) else None
         if is_frame(source):
             if source is None:
                 raise SpecError("Give the rows to apply the model to: a frame, a path or a table's name.")
@@ -144,6 +146,9 @@ class NewRows:
         is_text_of_numbers = trained.kind == "text" and trained.read_as in NUMBER_KINDS
         # Whole numbers with a gap come from pandas as floats.
         holds_all = given.kind == "float" and (trained.kind in NUMBER_KINDS or is_text_of_numbers)
+        if trained.is_target and given.kind == trained.kind and given.kind in ("text", "integer"):
+            # A donor's value need not be among an enumerated type's, nor fit a small integer.
+            return _Change(given, Column.of(trained.name, _TYPES[given.kind]))
         if given.kind == trained.kind or holds_all or is_declared or not trained.is_needed or trained.kind == "other":
             return _Change(given, replace(given, name=trained.name))
         is_number = trained.read_as in NUMBER_KINDS and given.kind in NUMBER_KINDS

@@ -76,7 +76,9 @@ def train(ws: LiveWorkspace, job: Job, announce: Announce) -> tuple[Manifest, li
     manifest = Manifest(
         spec=_kept_spec(job, needed),
         columns=[
-            TrainingColumn(name=f.name, kind=f.column.kind, read_as=f.kind, is_needed=f in needed)
+            TrainingColumn(
+                name=f.name, kind=f.column.kind, read_as=f.kind, is_needed=f in needed, is_target=f.is_target
+            )
             for f in job.scope.fields
             if f in described and f.column in job.source.columns
         ],

@@ -38,8 +38,9 @@ def require_limits(records: Records, outputs: Mapping[str, Output]) -> None:
                 Check(offenders, f"require.{option} is {limit}, but {problem}", f"{remedy}, or raise the limit.")
             )
 
-    remedy = "Add a `collapse` level or a fallback step"
-    check("max_unfilled", "more are unfilled", remedy, audit=uncovered_gaps(records, outputs["audit"]))
+    if limits.max_unfilled is not None:  # or else a deferred audit would be made
+        remedy = "Add a `collapse` level or a fallback step"
+        check("max_unfilled", "more are unfilled", remedy, audit=uncovered_gaps(records, outputs["audit"]))
     if "failures" in outputs:
         remedy = "Run without `require` and read the failures table"
         check("max_failures", "more edits fail", remedy, failures=outputs["failures"].relation)

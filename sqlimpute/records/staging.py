@@ -95,7 +95,12 @@ def _record_checks(ws: Workspace, job: Job, base: Relation) -> list[Check]:
     identity = "The key and period" if job.period else "The key"
     checks = [
         check("unidentified", f"{identity} must never be missing", "Fill it in, or drop those rows."),
-        check("repeated", f"{identity} must be unique, but this is repeated", "Drop the duplicates, or add to `key`."),
+        check(
+            "repeated",
+            f"{identity} must be unique, but this is repeated",
+            "Drop the duplicates, or add to `key`.",
+            is_small=ws.has_few_rows,
+        ),
     ]
     if job.period:
         problem = f"The period '{job.period.name}' cannot be read"

@@ -75,6 +75,18 @@ def test_applying_to_the_training_rows_is_a_run(run_here, step):
         pd.testing.assert_frame_equal(applied(model, train, table=table), ran[table])
 
 
+@pytest.mark.parametrize(
+    "step", [{"method": "tree"}, {"method": "forest", "trees": 3}], ids=lambda step: step["method"]
+)
+def test_a_few_rows_reach_the_leaves_that_many_do(step):
+    model = fit({**step, "impute": ["y", "g"], "max_depth": 4}, train=sample(120, 5))
+    new = sample(60, 6)
+    new = new.assign(x=new.x.mask(new.index % 4 == 0), g=new.g.mask(new.index % 3 == 0)).sort_values("id")
+    pd.testing.assert_frame_equal(applied(model, new.head(15)), applied(model, new).head(15))
+    with pytest.raises(sqlimpute.DataError, match="unique"):
+        model.apply(new.head(2).assign(id=1))
+
+
 def test_new_rows_may_have_other_columns_in_another_order_and_no_key(con):
     new = NEW.drop(columns="id").rename(columns={"g": "G"}).assign(note=list("pqr"), y=None)[["y", "note", "G"]]
     with fit(con=con) as model:
@@ -100,6 +112,17 @@ def test_an_empty_column_takes_the_training_type(con):
 def test_a_whole_number_column_takes_a_donors_fraction():
     new = NEW.assign(y=pd.array([None, 3, 4], "Int64"))
     assert applied(fit({"method": "mode", "impute": "y"}), new).y.tolist() == [1.5, 3, 4]
+
+
+def test_a_target_takes_values_that_its_type_in_the_new_rows_lacks():
+    new = NEW.assign(g=pd.Categorical([None, "z", "z"]), x=pd.array([None, 1, 2], "Int8"))
+    row = applied(fit({"method": "mode", "impute": ["g", "x"]}, train=TRAIN.assign(x=1000)), new).iloc[0]
+    assert (row.g, row.x) == ("a", 1000)
+
+
+def test_derived_columns_and_stars_are_kept():
+    model = fit([{**MEAN, "impute": "*"}, {"method": "derive", "columns": {"twice": "2 * y"}}])
+    assert applied(model, NEW.assign(extra=NA)).twice.tolist() == [4, 16, 8]
 
 
 def test_a_file_of_codes_is_read_as_the_training_rows_were(tmp_path):

@@ -12,6 +12,9 @@ with at_0 as (
     from (select *, unnest(generate_series(0, {{ trees - 1 }})) as tree from {{ featured }}) as cases
 {% endif %}
 )
+{% if plan.ws.has_few_rows %}
+{{ walked(plan, splits, columns) }}
+{% else %}
 {% for depth in range(plan.depth) %}
 , at_{{ depth + 1 }} as (
     select
@@ -29,6 +32,31 @@ with at_0 as (
 )
 {% endfor %}
 select {{ columns }}, node from at_{{ plan.depth }}
+{% endif %}
+{% endmacro %}
+
+{# The same for a few cases, where planning a join for each depth would be most of the work. Each case takes a side at
+   every split of its tree, and then walks down through the sides that it took. #}
+{% macro walked(plan, splits, columns) %}
+select
+    {{ columns }},
+    list_reduce(
+        range({{ plan.depth }}),
+        lambda reached, step: case when 2 * reached in sides then 2 * reached when 2 * reached + 1 in sides then 2 * reached + 1 else reached end,
+        root
+    ) as node
+from (
+    select
+        {{ columns }}, at_0.node as root,
+        list(2 * splits.node + coalesce(
+            cast({{ plan.item("features", "feature") }} > coalesce(threshold, cast('-Infinity' as double)) as integer),
+            case when missing_goes_left then 0 else 1 end
+        )) as sides
+    from at_0
+    left join (select node, depth, feature, threshold, missing_goes_left from {{ splits }}) as splits
+        on splits.node >> depth = at_0.node
+    group by all
+) as taken
 {% endmacro %}
 
 {# What a tree adds to its leaf's value: the normal model's prediction, if it learned the residual. #}

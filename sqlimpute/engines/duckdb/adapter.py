@@ -35,6 +35,8 @@ class DuckDB(Engine):
         super().__init__(connection)
         self.connection = connection
         self.is_owned = owned
+        # Whether no caller has the connection, and so no transaction on it that an error could abort.
+        self.is_private = owned
         self._registered: set[str] = set()
         self._stays_pinned = False
         self._locked_settings: list[str] = []
@@ -60,7 +62,7 @@ class DuckDB(Engine):
 
     def borrowed(self) -> "DuckDB":
         engine = DuckDB(self.connection)
-        engine._stays_pinned = self._stays_pinned
+        engine.is_private, engine._stays_pinned = self.is_private, self._stays_pinned
         return engine
 
     def fetch(self, query: str) -> list[tuple[Any, ...]]:
