@@ -13,6 +13,7 @@ from sqlimpute.binding.params import Params
 from sqlimpute.binding.sort_keys import sort_key
 from sqlimpute.compiler.dialect import Dialect
 from sqlimpute.compiler.parsing import parse_expression
+from sqlimpute.compiler.portable import portable
 from sqlimpute.compiler.syntax import TEMPLATE_DIALECT
 from sqlimpute.compiler.templates import literal, render
 from sqlimpute.compiler.types import NUMBER_KINDS, Column, kind_of
@@ -134,7 +135,7 @@ class Scope:
 
         type_name = type_of(tree)
         _check_comparisons(tree, types, text)
-        tree = guarded(tree, type_of)
+        tree = guarded(portable(tree, self.dialect, type_of), type_of)
         if self.dialect.needs_translation:
             self.dialect.translate(render("compiler/basics:select", value=tree.sql(TEMPLATE_DIALECT)))
         if self.dialect.sorts_by_locale and kind_of(type_name) == "text" and not isinstance(tree, exp.Column):

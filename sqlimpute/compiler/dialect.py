@@ -38,10 +38,16 @@ class Dialect:
     recomputes_columns: bool = False
     # Whether quoted names are told apart by case.
     case_sensitive: bool = False
+    # Whether a decimal can be NaN.
+    nan_in_decimals: bool = False
     temporary_tables: bool = True
     longest_name: int | None = None
     # What follows `name as` in a stage that should be inlined wherever it is read.
     inline: str = "not materialized "
+    # The functions that it computes as the templates' engine does, beyond those that every engine does.
+    functions: frozenset[str] = frozenset()
+    # Matches the parts of a regular expression that it reads in another way.
+    foreign_patterns: str = ""
     rewrites: Mapping[type[exp.Expr], Rewrite] = field(default_factory=dict)
 
     @property

@@ -4,9 +4,9 @@ import re
 
 import sqlglot
 from sqlglot import exp
-from sqlglot.errors import SqlglotError
+from sqlglot.errors import ErrorLevel, SqlglotError, UnsupportedError
 
-from sqlimpute.compiler.syntax import TEMPLATE_DIALECT
+from sqlimpute.compiler.syntax import TEMPLATE_DIALECT, room_to_recurse
 from sqlimpute.errors import SpecError
 
 MOST_DEPTH = 300
@@ -42,6 +42,7 @@ def parse_expression(text: str) -> exp.Expr:
                 raise SpecError(f"`{text}` holds {name}. Give an expression of one record's values.")
     if not isinstance(tree, exp.Condition | exp.Interval | exp.Func | exp.AtTimeZone):
         raise SpecError(f"`{text}` is not a scalar expression. Give an expression of one record's values.")
+    _require_whole(tree, text, "")
     return tree
 
 
@@ -50,6 +51,7 @@ def parse_query(text: str) -> exp.Query:
     tree = _parse_one(text, "a SQL query")
     if not isinstance(tree, exp.Query) or tree.find(*_STATEMENTS):
         raise SpecError(f"`{text}` is not a plain SELECT. Give a query that changes nothing.")
+    _require_whole(tree, text, ", or give the source `dialect: native`")
     return tree
 
 
@@ -63,6 +65,17 @@ def parse_table(text: str) -> exp.Table:
     if is_plain and table and all(isinstance(part, exp.Identifier) for part in table.parts):
         return table
     return exp.Table(this=exp.to_identifier(text, quoted=True))
+
+
+def _require_whole(tree: exp.Expr, text: str, remedy: str) -> None:
+    """sqlglot reads other dialects' functions too, and drops the arguments that it cannot write in this one."""
+    try:
+        with room_to_recurse():
+            tree.sql(TEMPLATE_DIALECT, unsupported_level=ErrorLevel.RAISE)
+    except UnsupportedError as error:
+        way = "Use strftime(), as in strftime(d, '%Y-%m')" if tree.find(exp.ToChar) else "Write it another way"
+        problem = "to_char() would lose its format" if tree.find(exp.ToChar) else str(error).rstrip(".")
+        raise SpecError(f"`{text}` would change in meaning: {problem}. {way}{remedy}.") from None
 
 
 def _depth(tree: exp.Expr) -> int:

@@ -1,6 +1,7 @@
 """The rewrites that several engines need, and the nodes that rewrites are built from."""
 
 from sqlglot import exp
+from sqlglot.errors import UnsupportedError
 
 from sqlimpute.compiler.dialect import Rewrite
 
@@ -19,6 +20,18 @@ def text(value: str) -> exp.Expr:
 
 def equal(left: exp.Expr, right: exp.Expr) -> exp.Expr:
     return exp.Paren(this=exp.EQ(this=left, expression=right))
+
+
+def unit_of(node: exp.Extract) -> str:
+    unit = node.name.lower()
+    return {"dayofweek": "dow", "dayofweekiso": "isodow", "dayofyear": "doy"}.get(unit, unit)
+
+
+def json_steps(node: exp.Expr) -> list[str | int]:
+    """The keys and positions that lead to a field."""
+    if not isinstance(node.expression, exp.JSONPath):
+        raise UnsupportedError("a JSON path must be fixed")
+    return [part.this for part in node.expression.expressions if not isinstance(part, exp.JSONPathRoot)]
 
 
 def _fraction_as_double(node: exp.Literal) -> exp.Expr:

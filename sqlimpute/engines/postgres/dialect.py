@@ -5,6 +5,7 @@ from sqlglot.errors import UnsupportedError
 
 from sqlimpute.compiler.dialect import Dialect, Rewrite
 from sqlimpute.compiler.syntax import bound_parts
+from sqlimpute.engines.postgres import functions
 from sqlimpute.engines.rewrites import SHARED, call, cast, equal, hex_digits, text
 
 
@@ -69,10 +70,6 @@ def _extract(node: exp.RegexpExtract) -> exp.Expr:
     return exp.Coalesce(this=found, expressions=[call("left", node.this, exp.Literal.number(0))])
 
 
-def _date_part(part: str) -> Rewrite:
-    return lambda node: cast(exp.Extract(this=exp.var(part), expression=node.this), "bigint")
-
-
 def _first_by(descending: bool) -> Rewrite:
     def rewrite(node: exp.ArgMin | exp.ArgMax) -> exp.Expr:
         key = exp.Ordered(this=node.expression, desc=descending, nulls_first=False)
@@ -118,14 +115,8 @@ _REWRITES: dict[type[exp.Expr], Rewrite] = {
     exp.Round: _round,
     exp.Exp: _exp,
     exp.Log: _log,
-    # Otherwise it hashes the bytes of the database's encoding, on which the draws would then depend.
-    exp.MD5: lambda node: call("md5", call("convert_to", node.this, text("UTF8"))),
     exp.Mod: _remainder,
     exp.RegexpExtract: _extract,
-    exp.Year: _date_part("year"),
-    exp.Quarter: _date_part("quarter"),
-    exp.Month: _date_part("month"),
-    exp.Day: _date_part("day"),
     exp.ArgMin: _first_by(descending=False),
     exp.ArgMax: _first_by(descending=True),
 }
@@ -137,5 +128,8 @@ DIALECT = Dialect(
     recomputes_columns=True,
     case_sensitive=True,
     longest_name=63,
-    rewrites=SHARED | _REWRITES,
+    nan_in_decimals=True,
+    functions=frozenset({"age", "chr", "gcd", "lcm", "percentilecont", "percentiledisc", "mode"}),
+    foreign_patterns=r"\\[bBpPzQ]|\(\?P",
+    rewrites=SHARED | functions.REWRITES | _REWRITES,
 )

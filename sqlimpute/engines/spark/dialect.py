@@ -7,6 +7,7 @@ from sqlglot import exp
 from sqlimpute.compiler.dialect import Dialect, Rewrite
 from sqlimpute.compiler.syntax import bound_parts
 from sqlimpute.engines.rewrites import SHARED, call, cast, hex_digits, text
+from sqlimpute.engines.spark import functions
 
 
 def _cast(node: exp.Cast) -> exp.Expr:
@@ -30,13 +31,6 @@ def _division(node: exp.Div) -> exp.Expr:
 
 def _log(node: exp.Log) -> exp.Expr:
     return node if node.expression else call("log10", node.this)  # with no base, its own is the natural one
-
-
-def _epoch(node: exp.TimeToUnix) -> exp.Expr:
-    # Its own drops the fraction, and reads the clock in the session's time zone.
-    moments = [exp.cast(moment, "timestampntz") for moment in (text("1970-01-01"), node.this)]
-    elapsed = cast(call("timestampdiff", exp.var("MICROSECOND"), *moments), "double")
-    return exp.paren(exp.Div(this=elapsed, expression=exp.Literal.number(1_000_000)))
 
 
 def _bare_condition(node: exp.Where) -> exp.Expr:
@@ -63,10 +57,17 @@ _REWRITES: dict[type[exp.Expr], Rewrite] = {
     exp.Div: _division,
     exp.Literal: _literal,
     exp.Log: _log,
-    exp.TimeToUnix: _epoch,
     exp.Where: _bare_condition,
     exp.Window: _any_numbering,
 }
 
 
-DIALECT = Dialect("spark", distributed=True, temporary_tables=False, inline="", rewrites=SHARED | _REWRITES)
+DIALECT = Dialect(
+    "spark",
+    distributed=True,
+    temporary_tables=False,
+    inline="",
+    functions=frozenset({"chr", "levenshtein", "sha2", "hex", "bit_count"}),
+    foreign_patterns=r"\[:\w+:\]|\(\?P",
+    rewrites=SHARED | functions.REWRITES | _REWRITES,
+)
