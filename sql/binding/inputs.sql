@@ -11,3 +11,17 @@ select
 {% endfor %}
 from ({{ query }}) as given
 {% endmacro %}
+
+{# The same rows, in which some text is compared by its bytes, and NaN in some decimals is NULL. #}
+{% macro plain(relation, columns, collated, with_nan, dialect) %}
+select
+{% for column in columns %}
+{% set name = column.name | identifier %}
+{% if column.name in collated %}
+    {{ dialect.expression("uncollated", value=name) }} as
+{%- elif column.name in with_nan %}
+    nullif({{ name }}, 'NaN') as
+{%- endif %} {{ name }}{{ "," if not loop.last }}
+{% endfor %}
+from {{ relation }}
+{% endmacro %}

@@ -62,13 +62,6 @@ from {{ base }}
 where {% for field in fields %}isinf({{ field.id }}){{ " or " if not loop.last }}{% endfor %}
 {% endmacro %}
 
-{% macro changed_size(data, records) %}
-select cast(staged.size as varchar) || ' rows became ' || cast(written.size as varchar) as offender
-from (select count(*) as size from {{ records }}) as staged
-cross join (select count(*) as size from {{ data }}) as written
-where staged.size <> written.size
-{% endmacro %}
-
 {# One row if a copy has more than twice as many gaps in some column as any other copy. #}
 {% macro unimputed_copy(base, job, fields) %}
 select {{ record([job.implicate]) }} || ' lacks ' || lacking as offender

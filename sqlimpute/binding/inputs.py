@@ -4,15 +4,16 @@ import os
 import tempfile
 import uuid
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 from sqlglot import exp
 
+from sqlimpute.binding.changes import Watch, state_of_files
 from sqlimpute.binding.params import Params
 from sqlimpute.binding.queries import NativeQuery, SourceQuery
 from sqlimpute.compiler.parsing import parse_table
@@ -61,6 +62,8 @@ class Input:
     file: OpenedFile | None = None
     # The user's own query, if it is one.
     origin: SourceQuery | None = None
+    # The text columns that have a collation of their own.
+    collated: tuple[str, ...] = ()
 
     def view(self, ws: Workspace, query: str) -> Relation:
         """A stage of its query, or of another form of that."""
@@ -82,6 +85,9 @@ class Inputs:
         self.tables = dict(tables or {})
         self.folder = folder
         self.params = Params()
+        # That of the run, or of the script.
+        self.dialect = DIALECTS[engine.dialect]
+        self.watch = Watch()
         self.opened: list[Input] = []
         self._published: dict[tuple[str, str], Input | None] = {}
         self._registered: list[str] = []
@@ -119,11 +125,27 @@ class Inputs:
             self._published[prefix, table] = self._table(found.sql()) if found else None
         return self._published[prefix, table]
 
-    def relation(self, ws: Workspace, found: Input) -> Relation:
-        """The input as a stage, with its own column names. Files and frames are loaded into a remote engine."""
+    def relation(self, ws: Workspace, found: Input, used: Collection[str] | None = None) -> Relation:
+        """The input as a stage, with its own column names. Files and frames are loaded into a remote engine.
+
+        `used` names the columns whose values matter, if not all do.
+        """
         if found.query not in self._relations:
-            self._relations[found.query] = self._relation(ws, found)
+            if ws.live and found.is_stable:
+                self._watch(found, used)
+            self._relations[found.query] = self.plain(ws, found, self._relation(ws, found), used)
         return self._relations[found.query]
+
+    def plain(self, ws: Workspace, found: Input, relation: Relation, used: Collection[str] | None = None) -> Relation:
+        """The input's rows without what only some databases have: collations, and decimals that are NaN."""
+        columns = [column for column in found.columns if used is None or column.name in used]
+        collated = {column.name for column in columns if column.name in found.collated}
+        has_nan = ws.dialect.nan_in_decimals and not found.is_local
+        with_nan = {column.name for column in columns if has_nan and column.kind == "decimal"}
+        if not (collated or with_nan):
+            return relation
+        options = {"columns": found.columns, "collated": collated, "with_nan": with_nan, "dialect": ws.dialect}
+        return ws.view("plain", "binding/inputs:plain", relation=relation, **options)
 
     def substitute(self, found: Input, relation: Relation) -> None:
         """Has the input read from another stage."""
@@ -146,6 +168,15 @@ class Inputs:
     def _new_path(self) -> Path:
         return Path(self._conversions.name, uuid.uuid4().hex)
 
+    def _watch(self, found: Input, used: Collection[str] | None) -> None:
+        if found.path and self.local is self.engine:
+            self.watch.add(found.name, partial(state_of_files, found.path))
+        elif found.table and any(found.query == other.query for other in self.opened):
+            # A cluster's views are not copied, and a column that nothing uses may well hold the time of reading.
+            columns = [c for c in found.columns if not self.dialect.distributed or c.name in (used or ())]
+            if columns:
+                self.watch.add(found.name, partial(self.engine.checksum, found.tables[0], columns))
+
     def _relation(self, ws: Workspace, found: Input) -> Relation:
         if not isinstance(ws, LiveWorkspace):
             return found.view(ws, self._in_script(ws, found))
@@ -156,8 +187,9 @@ class Inputs:
                 self.engine.load(loaded, self.local.batches(query))
                 return loaded
             # A view of a wide table would have every statement bind all its columns once more.
-            relation = found.table or found.view(ws, found.query)
-            return relation if found.is_stable else ws.stored(relation)
+            if found.is_stable:
+                return found.table or found.view(ws, found.query)
+            return ws.stored(found.view(ws, found.query))
         except EngineError as error:
             if found.is_local and error.kind in ("conversion", "invalid_input"):
                 remedy = "Correct that value, or pass its column in another type, such as text."
@@ -209,9 +241,9 @@ class Inputs:
         table = parse_table(name)
         query = render("compiler/basics:everything", relation=table.sql(TEMPLATE_DIALECT))
         try:
-            return Input(
-                name, query, self._describe(self.engine, query), tables=(table,), table=table.sql(TEMPLATE_DIALECT)
-            )
+            found = Input(name, query, self._describe(self.engine, query), tables=(table,))
+            found = self._with_collations(found, DIALECTS[self.engine.dialect].translate(query))
+            return replace(found, table=table.sql(TEMPLATE_DIALECT), is_stable=not self.engine.is_view(table))
         except EngineError as error:
             if error.kind != "not_found":
                 raise
@@ -223,6 +255,8 @@ class Inputs:
         bound = [table for table in origin.tables if table.name in self.tables and not table.db]
         if bound and is_native:
             raise SpecError(f"a native query cannot read tables['{bound[0].name}']. Drop `dialect`.")
+        if not bound or self.dialect.name != self.engine.dialect:  # else it runs on the embedded engine
+            origin = replace(origin, target=self.dialect)
         query = origin.sql(self.params, lambda table: f"({self.open(table.name).query})" if table in bound else None)
         try:
             if is_native:
@@ -233,7 +267,15 @@ class Inputs:
             raise SpecError(f"the query cannot be run. {error}") from error
         read = tuple(table for table in origin.tables if table not in bound)
         is_local = bool(bound)
-        return Input("the query", query, columns, is_local, is_local, is_stable=False, tables=read, origin=origin)
+        found = Input("the query", query, columns, is_local, is_local, is_stable=False, tables=read, origin=origin)
+        if is_local and self.local is not self.engine:
+            return found
+        return self._with_collations(found, query if is_native else DIALECTS[self.engine.dialect].translate(query))
+
+    def _with_collations(self, found: Input, query: str) -> Input:
+        """`query` is in the engine's own dialect."""
+        names = [column.name for column in found.columns if column.type == "VARCHAR"]
+        return replace(found, collated=tuple(self.engine.collated(query, names))) if names else found
 
     def _describe(self, engine: Engine, query: str) -> list[Column]:
         columns = engine.describe(DIALECTS[engine.dialect].translate(query))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import sqlglot
@@ -10,7 +10,9 @@ from sqlglot import exp
 from sqlglot.errors import SqlglotError
 
 from sqlimpute.binding.params import Params
+from sqlimpute.compiler.dialect import Dialect
 from sqlimpute.compiler.parsing import parse_query, parse_table
+from sqlimpute.compiler.portable import portable
 from sqlimpute.compiler.syntax import TEMPLATE_DIALECT
 from sqlimpute.compiler.templates import literal
 from sqlimpute.errors import SpecError
@@ -28,6 +30,8 @@ class SourceQuery:
     """One in the templates' dialect, which is translated like any stage."""
 
     text: str
+    # The dialect that it will be translated to.
+    target: Dialect | None = field(default=None, kw_only=True)
 
     @cached_property
     def tables(self) -> list[exp.Table]:
@@ -35,6 +39,7 @@ class SourceQuery:
 
     def sql(self, params: Params, swap: Swap = lambda _: None) -> str:
         tree = params.filled(parse_query(self.text))
+        tree = portable(tree, self.target) if self.target else tree
         for table in _tables_in(tree):
             if other := swap(table):
                 table.set("alias", table.args.get("alias") or exp.TableAlias(this=table.this.copy()))

@@ -4,7 +4,7 @@ import logging
 import threading
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -114,6 +114,18 @@ class Engine(ABC):
     @abstractmethod
     def describe(self, query: str) -> list[Column]:
         """The columns of a query, without running it."""
+
+    @abstractmethod
+    def collated(self, query: str, names: Sequence[str]) -> list[str]:
+        """Those of a query's text columns that have a collation of their own."""
+
+    def is_view(self, table: exp.Table) -> bool:
+        """Whether to read it only once, since a view may give other rows each time. By default none is copied."""
+        return False
+
+    @abstractmethod
+    def checksum(self, table: exp.Table, columns: Sequence[Column]) -> object:
+        """A value that changes when the rows do, whatever their order."""
 
     @abstractmethod
     def create(self, name: str, query: str) -> None:

@@ -39,7 +39,7 @@ def bind(
 ) -> Job:
     """A caller that has `opened` the source may hide some of its columns from the steps. See Job.shown."""
     spec, findings = document.spec, Findings()
-    inputs.params = Params(spec.params)
+    inputs.params, inputs.dialect = Params(spec.params), dialect
     source = None
     with findings.at("source"):
         source = _source(document, inputs, opened)

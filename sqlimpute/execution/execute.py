@@ -98,6 +98,7 @@ def execute(
     for estimate in job.spec.estimates:
         announce(f"Estimate {estimate.name}")
         outputs |= estimator.tables(estimate)
+    job.inputs.watch.require_unchanged()
     return Execution(records, history, outputs | with_partition(ws, job, outputs))
 
 

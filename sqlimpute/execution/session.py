@@ -70,6 +70,8 @@ def open_session(
                 with engine.running(destination.prefix if destination else None):
                     session = Session(engine, ws, job, destination)
                     yield session
+                    if not inputs.watch.was_checked:  # a run checks before it publishes
+                        inputs.watch.require_unchanged()
         finally:
             inputs.close()
         if session._kept is not None:

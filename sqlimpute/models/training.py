@@ -50,6 +50,7 @@ def train(ws: LiveWorkspace, job: Job, announce: Announce) -> tuple[Manifest, li
     announce("Checking the records")
     staged, models = stage(ws, job), Models()
     run_steps(Records.start(ws, job, staged), announce, models)
+    job.inputs.watch.require_unchanged()
 
     announce("Storing the model")
     needed = _needed(job)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sqlimpute.binding.fields import Field
 from sqlimpute.binding.job import Job
-from sqlimpute.compiler.workspace import Check, Relation
+from sqlimpute.compiler.workspace import Relation
 from sqlimpute.outputs.tables import Output, record_order
 from sqlimpute.records.state import FILLED, Records
 
@@ -43,9 +43,6 @@ def data_table(records: Records) -> Output:
             by_locale=ws.dialect.sorts_by_locale,
         )
         kept.append(data)
-    if ws.live and job.source.tables and not ws.dialect.embedded:
-        sizes = ws.view("sizes", "records/checks:changed_size", data=data, records=records.reading([]).own)
-        ws.require(Check(sizes, "The source changed during the run", "Run again when nothing is writing to it."))
     return Output(data, (["imputation"] if job.has_copies else []) + record_order(job))
 
 

@@ -35,7 +35,7 @@ class Staged:
 
 
 def stage(ws: Workspace, job: Job) -> Staged:
-    source = job.inputs.relation(ws, job.source)
+    source = job.inputs.relation(ws, job.source, {field.name for field in job.scope.used})
     copies = _copies(ws, job, source)
     base = _narrow(ws, job, source, copies, job.scope.used)
     if not job.key_is_row_id:

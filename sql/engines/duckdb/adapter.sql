@@ -70,3 +70,22 @@ select view_name, null
 from duckdb_views()
 where database_name = {{ catalog | literal }} and schema_name = {{ schema | literal }} and not internal
 {% endmacro %}
+
+{% macro views_named(name) %}
+select 1 from duckdb_views() where lower(view_name) = lower({{ name | literal }}) and not internal
+{% endmacro %}
+
+{# One row. No type shows a collation, so each column lends its own to some comparisons. #}
+{% macro collated(query, names) %}
+select
+{% for name in names %}
+{% set value = "given." ~ name | identifier %}
+    coalesce({{ value }}, 'a') <= 'B' or coalesce({{ value }}, 'é') in ('e', 'e' || chr(769)){{ "," if not loop.last }}
+{% endfor %}
+from (select 1) as one
+left join (select {% for name in names %}cast({{ name | identifier }} as varchar) as {{ name | identifier }}, {% endfor %} from ({{ query }}) limit 0) as given on true
+{% endmacro %}
+
+{% macro checksum(table, columns) %}
+select count(*), sum(hash({{ columns | map(attribute="name") | map("identifier") | join(", ") }})) from {{ table }}
+{% endmacro %}

@@ -4,3 +4,4 @@
 
 {# The item at a place, from 1. A NULL place gives NULL. #}
 {% macro item(items, place) %}{{ items }}[{{ place }}]{% endmacro %}
+{% macro uncollated(value) %}decode(encode(cast({{ value }} as varchar))){% endmacro %}

@@ -1,10 +1,19 @@
 {# The statements of a DuckDB script. It is one transaction, so a failure leaves the earlier outputs whole. #}
 {% import "execution/scripts/common.sql" as common %}
 {% import "engines/duckdb/publish.sql" as publish %}
+{# The settings that would change a result. The caller's own wait in variables. #}
+{% set pinned = {
+    "default_order": "asc", "default_null_order": "nulls_last", "default_collation": "", "integer_division": "false",
+    "preserve_insertion_order": "true", "TimeZone": "UTC", "Calendar": "gregorian"
+} %}
 
 {% macro start(publication, version, prefix, warnings) %}
 {% set in_schema = publish.in_schema(publication.prefix.schema) %}
 {{ common.preface(version, prefix, warnings) }}
+{% for name, value in pinned.items() %}
+set variable sqlimpute_{{ name }} = current_setting('{{ name }}'); set session {{ name }} = '{{ value }}';
+{% endfor %}
+
 begin;
 
 select error(case
@@ -64,6 +73,10 @@ comment on table {{ table.name.sql() }} is {{ table.comment | literal }};
 
 {% for table in work %}
 drop table {{ table }};
+{% endfor %}
+
+{% for name in pinned %}
+set session {{ name }} = getvariable('sqlimpute_{{ name }}'); reset variable sqlimpute_{{ name }};
 {% endfor %}
 
 commit;

@@ -93,3 +93,26 @@ from pg_class
 join pg_namespace on pg_namespace.oid = relnamespace
 where nspname = {{ schema | literal }} and relkind in ('r', 'p', 'v', 'm', 'f')
 {% endmacro %}
+
+{% macro is_view(table) %}select relkind in ('v', 'f') from pg_class where oid = to_regclass({{ table | literal }}){% endmacro %}
+
+{# One row. citext ignores case whatever its collation. #}
+{% macro collated(query, names) %}
+select
+{% for name in names %}
+{% set value = "given." ~ name | identifier %}
+    pg_collation_for(cast({{ value }} as text)) not in ('"default"', '"C"')
+        or cast(pg_typeof({{ value }}) as text) like '%citext'{{ "," if not loop.last }}
+{% endfor %}
+from (select 1) as one left join (select * from ({{ query }}) as described limit 0) as given on true
+{% endmacro %}
+
+{# A record's hash is linear in its fields', so without the second hash two rows could swap a value unnoticed. #}
+{% macro checksum(table, columns) %}
+select count(*), sum(hashint8extended(hash_record_extended(row(
+{% for column in columns %}
+    {{ ('cast(%s as text) collate "C"' if column.kind in ("text", "other") else "%s") % column.name | identifier }}{{ "," if not loop.last }}
+{% endfor %}
+), 0), 0))
+from {{ table }}
+{% endmacro %}

@@ -6,3 +6,6 @@
 
 {# The item at a place, from 1. A NULL place gives NULL. #}
 {% macro item(items, place) %}{{ items }}[{{ place }}]{% endmacro %}
+
+{# The default collation tells apart all texts that differ. #}
+{% macro uncollated(value) %}cast({{ value }} as varchar) collate "default"{% endmacro %}

@@ -7,6 +7,10 @@
 begin;
 
 set local standard_conforming_strings = on;
+set local client_encoding = 'UTF8';
+set local timezone = 'UTC';
+set local datestyle = 'ISO, MDY';
+set local extra_float_digits = 1;
 set local enable_nestloop = off;
 set local enable_mergejoin = off;
 set local jit = off;

@@ -11,3 +11,12 @@ select {% for stored, _, is_void in columns %}{{ "0 as " if is_void }}{{ stored 
 {% macro saved(table, columns) %}
 select {% for stored, own, is_void in columns %}{{ "null" if is_void else stored }} as {{ own }}{{ ", " if not loop.last }}{% endfor %} from {{ table }}
 {% endmacro %}
+
+{% macro checksum(table, columns) %}
+select count(*), bit_xor(xxhash64(
+{% for column in columns %}
+    {{ ("cast(%s as string) collate utf8_binary" if column.kind in ("text", "other") else "%s") % column.name | identifier("spark") }}{{ "," if not loop.last }}
+{% endfor %}
+))
+from {{ table }}
+{% endmacro %}

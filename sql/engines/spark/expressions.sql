@@ -7,3 +7,4 @@
 
 {# The item at a place, from 1. A NULL place gives NULL. #}
 {% macro item(items, place) %}try_element_at({{ items }}, {{ place }}){% endmacro %}
+{% macro uncollated(value) %}{{ value }} collate utf8_binary{% endmacro %}

@@ -1,10 +1,12 @@
 """Embedded DuckDB. Work tables are temporary, so a killed run leaves none behind."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import duckdb
+from sqlglot import exp
 
 from sqlimpute.compiler.types import Column
 from sqlimpute.engines.base import BATCH_ROWS, Engine, Existing, TableName
@@ -75,6 +77,15 @@ class DuckDB(Engine):
         if self._locked_settings and any("WITH TIME ZONE" in column.type for column in columns):
             raise locked(self._locked_settings)
         return columns
+
+    def collated(self, query: str, names: Sequence[str]) -> list[str]:
+        return list(compress(names, self._call("collated", query=query, names=names)[0]))
+
+    def is_view(self, table: exp.Table) -> bool:
+        return bool(self._call("views_named", name=table.name))
+
+    def checksum(self, table: exp.Table, columns: Sequence[Column]) -> object:
+        return self._call("checksum", table=table.sql(self.dialect), columns=columns)
 
     def create(self, name: str, query: str) -> None:
         with self.writing():

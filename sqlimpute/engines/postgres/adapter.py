@@ -6,13 +6,15 @@ advisory lock tells other runs that they are still in use.
 
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import psycopg
 from psycopg.pq import TransactionStatus
 from psycopg.rows import tuple_row
+from sqlglot import exp
 
 from sqlimpute.compiler.templates import identifier, render
 from sqlimpute.compiler.types import Column
@@ -73,6 +75,15 @@ class Postgres(Engine):
             names = [column.name for column in cursor.description]
             types = self._call("types", types=[(result.ftype(i), result.fmod(i)) for i in range(len(names))])
         return [_column(name, *found) for name, found in zip(names, types, strict=True)]
+
+    def collated(self, query: str, names: Sequence[str]) -> list[str]:
+        return list(compress(names, self._call("collated", query=query, names=names)[0]))
+
+    def is_view(self, table: exp.Table) -> bool:
+        return self._call("is_view", table=table.sql(self.dialect)) == [(True,)]
+
+    def checksum(self, table: exp.Table, columns: Sequence[Column]) -> object:
+        return self._call("checksum", table=table.sql(self.dialect), columns=columns)
 
     def create(self, name: str, query: str) -> None:
         options = {"name": name, "shared": bool(self._work_schema), "comment": _WORK_COMMENT}

@@ -2,9 +2,11 @@
 
 import atexit
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Any
+
+from sqlglot import exp
 
 from sqlimpute.compiler.types import Column
 from sqlimpute.engines.base import SQLSTATES, Engine, Existing, TableName
@@ -57,6 +59,13 @@ class Spark(Engine):
             if any(kind == "timestamp" for _, kind in types) and self._settings.value(TIME_ZONE) not in _NAMES_OF_UTC:
                 raise refused(TIME_ZONE, "a timestamp")
         return [Column.of(name, _type_name(kind)) for name, kind in types]
+
+    def collated(self, query: str, names: Sequence[str]) -> list[str]:
+        with self._running(query):
+            return [name for name, kind in self._sql(query).dtypes if name in names and " collate " in kind]
+
+    def checksum(self, table: exp.Table, columns: Sequence[Column]) -> object:
+        return self._call("checksum", table=table.sql(self.dialect), columns=columns)
 
     def create(self, name: str, query: str) -> None:
         with self._running(query):
