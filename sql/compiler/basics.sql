@@ -3,8 +3,9 @@
 {% macro count(relation) %}select count(*) from {{ relation }}{% endmacro %}
 {% macro select(value) %}select {{ value }}{% endmacro %}
 
-{% macro ordered(relation, order, limit=none) %}
-select * from {{ relation }}{{ " order by " if order }}{{ order | map("identifier") | join(", ") }}{{ " limit %d" % limit if limit }}
+{% macro ordered(relation, order, limit=none, by_bytes=()) %}
+select * from {{ relation }}{{ " order by " if order }}
+{%- for name in order %}{{ name | identifier }}{{ ' collate "C"' if name in by_bytes }}{{ ", " if not loop.last }}{% endfor %}{{ " limit %d" % limit if limit }}
 {% endmacro %}
 
 {% macro union(relations) %}

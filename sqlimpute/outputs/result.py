@@ -92,7 +92,11 @@ class Table:
         if self._result._is_closed:
             raise SpecError("This result is closed. Fetch its tables inside the `with` block.")
         options = {"relation": self._output.relation, "order": self._output.order, "limit": limit}
-        return self._result._ws.statement(render("compiler/basics:ordered", **options))
+        ws, texts = self._result._ws, []
+        if ws.dialect.sorts_by_locale and self._output.order:
+            columns = ws.engine.describe(ws.statement(render("compiler/basics:ordered", **options)))
+            texts = [column.name for column in columns if column.type == "VARCHAR"]
+        return ws.statement(render("compiler/basics:ordered", by_bytes=texts, **options))
 
     def _write(self, path: Path, format: str) -> None:
         ws = self._result._ws

@@ -44,7 +44,9 @@ def test_tiny_numbers_stop_nothing(run, run_here, step):
 
 @pytest.mark.parametrize("kind", ["timestamp", "timestamptz", "date"])
 def test_infinite_times_stop_nothing(con, kind):
-    rows = "(values (1, 1.0, 'infinity'), (2, 5.0, '2024-01-01'), (3, null, 'infinity'), (4, 7.0, '-infinity'), (5, null, null))"
+    rows = """(values
+        (1, 1.0, 'infinity'), (2, 5.0, '2024-01-01'), (3, null, 'infinity'), (4, 7.0, '-infinity'), (5, null, null)
+    )"""
     query = (
         f"select id, y, y as a, y as b, cast(v as {kind}) as t, cast(v as {kind}) as u from {rows} as given (id, y, v)"
     )

@@ -86,9 +86,9 @@ def test_a_script_does_not_depend_on_them(con, engine):
     spec = {"source": "given_data", "key": "id", "output": "scripted", "steps": STEPS}
     script = sqlimpute.compile(spec, con).replace("€", "é")
     with unusual(con, engine):
-        before = settings_of(con)
+        before = [row[:2] for row in settings_of(con)]
         con.execute(script)
-        assert settings_of(con) == before
+        assert [row[:2] for row in settings_of(con)] == before
     with sqlimpute.run({"source": "scripted_data", "key": "id"}, con) as result:
         assert_usual(result.data.df())
 

@@ -89,3 +89,8 @@ left join (select {% for name in names %}cast({{ name | identifier }} as varchar
 {% macro checksum(table, columns) %}
 select count(*), sum(hash({{ columns | map(attribute="name") | map("identifier") | join(", ") }})) from {{ table }}
 {% endmacro %}
+
+{% macro dates_as_timestamps(query, names) %}
+select * replace ({% for name in names | map("identifier") %}cast({{ name }} as timestamp) as {{ name }}{{ ", " if not loop.last }}{% endfor %})
+from ({{ query }})
+{% endmacro %}

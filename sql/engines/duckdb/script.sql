@@ -1,16 +1,18 @@
 {# The statements of a DuckDB script. It is one transaction, so a failure leaves the earlier outputs whole. #}
 {% import "execution/scripts/common.sql" as common %}
 {% import "engines/duckdb/publish.sql" as publish %}
-{# The settings that would change a result. The caller's own wait in variables. #}
-{% set pinned = {
-    "default_order": "asc", "default_null_order": "nulls_last", "default_collation": "", "integer_division": "false",
-    "preserve_insertion_order": "true", "TimeZone": "UTC", "Calendar": "gregorian"
-} %}
+{# The settings that would change a result. A plain SET of the first kind is for the whole database, so a reset brings
+   the caller's value back. Their values of the second kind wait in variables. #}
+{% set of_database = {"default_order": "asc", "default_null_order": "nulls_last", "default_collation": "", "preserve_insertion_order": "true"} %}
+{% set of_session = {"integer_division": "false", "TimeZone": "UTC", "Calendar": "gregorian"} %}
 
 {% macro start(publication, version, prefix, warnings) %}
 {% set in_schema = publish.in_schema(publication.prefix.schema) %}
 {{ common.preface(version, prefix, warnings) }}
-{% for name, value in pinned.items() %}
+{% for name, value in of_database.items() %}
+set session {{ name }} = '{{ value }}';
+{% endfor %}
+{% for name, value in of_session.items() %}
 set variable sqlimpute_{{ name }} = current_setting('{{ name }}'); set session {{ name }} = '{{ value }}';
 {% endfor %}
 
@@ -75,7 +77,10 @@ comment on table {{ table.name.sql() }} is {{ table.comment | literal }};
 drop table {{ table }};
 {% endfor %}
 
-{% for name in pinned %}
+{% for name in of_database %}
+reset session {{ name }};
+{% endfor %}
+{% for name in of_session %}
 set session {{ name }} = getvariable('sqlimpute_{{ name }}'); reset variable sqlimpute_{{ name }};
 {% endfor %}
 

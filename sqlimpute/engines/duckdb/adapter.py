@@ -134,13 +134,21 @@ class DuckDB(Engine):
 
     def frame(self, query: str) -> Any:
         with self.pinned(), self._running(query):
-            return self.connection.execute(query).df()
+            rows = self.connection.execute(query)
+            dates = [name for name, kind, *_ in rows.description or () if str(kind) == "DATE"]
+            try:
+                return rows.df()
+            except duckdb.ConversionException:  # it converts an infinite timestamp, but not an infinite date
+                if not dates:
+                    raise
+            return self.connection.execute(self._statement("dates_as_timestamps", query=query, names=dates)).df()
 
     @classmethod
     def frame_of(cls, rows: "pa.Table") -> Any:
         """Another engine's rows as a DataFrame, with the types that DuckDB would give them."""
         with closing(cls.open()) as engine:
-            return engine.connection.from_arrow(rows).df()
+            engine.register("fetched", rows)
+            return engine.frame(engine._statement("everything", table="fetched"))
 
     def resolve(self, name: TableName) -> TableName:
         found = self._call("find_schema", parts=name.schema)
