@@ -42,14 +42,15 @@ select
 from (
     select
         figures.*,
-        false
+        {# Variance methods that share an estimate are suppressed together, or one would show what another hides. #}
+        bool_or(false
 {% if suppress.min_n %}
         or figures.n < {{ suppress.min_n }}{{ " or coalesce(compared.least_n + 0.5 < %d, false)" % suppress.min_n if sizes }}
 {% endif %}
 {% if suppress.max_cv %}
         or coalesce(se > {{ suppress.max_cv | literal }} * abs(estimate), estimate is not null)
 {% endif %}
-        as suppressed
+        ) over (partition by {% for name in keys[:-1] %}figures.{{ name | identifier }}, {% endfor %}variance_method = 'respondents') as suppressed
     from {{ rows }} as figures
 {% if sizes %}
     left join (

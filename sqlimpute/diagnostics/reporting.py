@@ -7,6 +7,7 @@ from typing import Any
 
 import jinja2
 
+from sqlimpute.binding.fields import Field
 from sqlimpute.diagnostics import charts
 from sqlimpute.diagnostics.aggregates import distributions_table, donor_use_table
 from sqlimpute.diagnostics.charts import Chart, Row, grouped
@@ -58,7 +59,7 @@ def report(
         estimate.model_copy(update={"variance": list(dict.fromkeys(["naive", *estimate.variance]))})
         for estimate in document.spec.estimates
     ]
-    with open_session(unpublished(document, estimates=estimates), con, tables) as session:
+    with open_session(unpublished(document, estimates=estimates, public_use=None), con, tables) as session:
         ws, job = session.ws, session.job
         execution = execute(ws, job)
         own, estimated = _tables(execution), {estimate.name: execution.outputs[estimate.name] for estimate in estimates}
@@ -104,7 +105,8 @@ def _tables(execution: Execution) -> dict[str, Output]:
     outputs = {name: execution.outputs[name] for name in _AGGREGATES if name in execution.outputs}
     if targets := job.scope.targets:
         outputs["variables"] = variables_table(records, targets)
-        outputs["patterns"] = patterns_table(ws, Records(ws, job, records.staged).reading(targets).current, targets)
+        if given := _from_source(targets):
+            outputs["patterns"] = patterns_table(ws, Records(ws, job, records.staged).reading(given).current, given)
         imputed = {name for (name,) in ws.fetch("diagnostics/aggregates:imputed", summary=outputs["summary"].relation)}
         if fields := [field for field in targets if field.name in imputed and field.kind != "other"]:
             outputs["distributions"] = distributions_table(records, fields)
@@ -119,6 +121,10 @@ def _tables(execution: Execution) -> dict[str, Output]:
     return outputs
 
 
+def _from_source(fields: Sequence[Field]) -> list[Field]:
+    return [field for field in fields if not field.is_derived]
+
+
 def _sections(
     execution: Execution, rows: Mapping[str, list[Row]], estimates: Mapping[str, list[Row]]
 ) -> Iterator[_Section]:
@@ -126,8 +132,13 @@ def _sections(
         found = grouped(rows.get(table, []), lambda row: tuple(row[column] for column in columns))
         return [(*key, group) for key, group in found.items()]
 
-    targets = [field.name for field in execution.records.job.scope.targets]
+    targets = [field.name for field in _from_source(execution.records.job.scope.targets)]
     levels = {estimate.name: estimate.level for estimate in execution.records.job.spec.estimates}
+    yield _Section(
+        "Weights",
+        "Records by their weight, before and after each step. A long new tail adds variance; bounds or trim cut it.",
+        [charts.weights(*group) for group in groups("weight_counts", "step")],
+    )
     yield _Section(
         "Gaps",
         "Each row is a pattern in the source, with its number of records. Orange cells are missing.",
@@ -141,11 +152,6 @@ def _sections(
             for name, found in estimates.items()
             if found and not _is_test(found)
         ],
-    )
-    yield _Section(
-        "Weights",
-        "Records by their weight, before and after each step. A long new tail adds variance; bounds or trim cut it.",
-        [charts.weights(*group) for group in groups("weight_counts", "step")],
     )
     yield _Section(
         "Reported and imputed values",

@@ -30,7 +30,7 @@ def own_columns(estimate: Estimate) -> set[str]:
 def published(
     ws: Workspace, estimate: Estimate, rows: Relation, keys: Sequence[str], sizes: Mapping[str, Relation]
 ) -> Relation:
-    """The table, from `rows` with the `keys` and the figures. `sizes` are those of each variance method."""
+    """The table, from `rows` with the figures and the `keys`, which end in the method. `sizes` are each method's."""
     figures = _figures(estimate, keys)
     if "p_value" in figures:
         from numpy.polynomial.legendre import leggauss  # numpy is slow to import

@@ -128,3 +128,9 @@ def test_evaluate_judges_each_part():
     spec = {"source": "s", "key": "id", "steps": [{"method": "hot_deck", "impute": "y"}], "estimates": EVERY_KIND}
     with sqlimpute.evaluate(spec, tables={"s": survey()}) as result:
         assert set(result["estimates"].df().estimate) == {"a (x)", "a (y)", "b", "c"}
+
+
+def test_one_variance_does_not_show_what_another_suppresses(run):
+    frame, steps = records(y=[8.0, 12, 9, 11, *[None] * 12]), [{"method": "mean", "impute": "y"}]
+    estimate = {"name": "e", "mean": "y", "variance": ["naive", "adjusted"], "suppress": {"max_cv": 0.05}}
+    assert list(run(frame, steps=steps, estimates=[estimate])["e"].suppressed) == [True, True]  # cv 2% and 10%
