@@ -102,6 +102,36 @@ select
 from parts
 {% endmacro %}
 
+{# One row per cell and key, from totals.by_keys. Where a key's weights cancel, only its own categories have a row. #}
+{% macro with_wholes(sums, categories, keys) %}
+{% set columns = ["domain_id", "copy_id"] + keys | list %}
+select {{ sql.each(columns) }}term, sum(top) as top, sum(bottom) as bottom
+from (
+    select {{ sql.each(columns) }}term, top, 0 as bottom from {{ sums }}
+    union all
+    select {{ sql.each(columns) }}term, 0, bottom
+    from (
+        select {{ sql.each(columns) }}sum(top) as bottom from {{ sums }} group by {{ columns | join(", ") }}
+        having abs(sum(top)) > 1e-12 * sum(size)
+    ) as wholes
+    cross join {{ categories }} as categories
+) as parts
+group by {{ sql.each(columns) }}term
+{% endmacro %}
+
+{# One row per cell and PSU. Scores add up to 0 over the categories, so they leave the PSU's weight as it is. #}
+{% macro with_scores(sums, scores, cells) %}
+select domain_id, copy_id, term, stratum_id, psu_id, sum(top) as top
+from (
+    select domain_id, copy_id, term, stratum_id, psu_id, top from {{ sums }}
+    union all
+    select scores.domain_id, scores.copy_id, scores.term, stratum_id, psu_id, score * cells.bottom
+    from {{ scores }} as scores
+    join {{ cells }} as cells on {{ sql.same_cell("cells", "scores") }}
+) as parts
+group by domain_id, copy_id, term, stratum_id, psu_id
+{% endmacro %}
+
 {% macro same_stratum(left, right) -%}
 {{ left }}.domain_id = {{ right }}.domain_id and {{ left }}.copy_id = {{ right }}.copy_id and {{ left }}.stratum_id = {{ right }}.stratum_id
 {%- endmacro %}

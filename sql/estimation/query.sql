@@ -61,3 +61,9 @@ select domain_id, copy_id, term, estimate, simple_variance from {{ answers }}
 
 {% macro several() %}answers > 1{% endmacro %}
 {% macro negative() %}variance < 0{% endmacro %}
+{% macro is_zero() %}variance = 0{% endmacro %}
+
+{# One row per cell, as a part of a variance that is not known. #}
+{% macro unknown(cells) %}
+select domain_id, copy_id, term, cast(null as double) as variance, 0 as lost from {{ cells }}
+{% endmacro %}

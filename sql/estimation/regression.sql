@@ -70,3 +70,36 @@ join {{ deviations }} as other
     on other.domain_id = one.domain_id and other.copy_id = one.copy_id and other.replicate = one.replicate
 group by one.domain_id, one.copy_id, one.term, other.term
 {% endmacro %}
+
+{# One row per cell and key. `bread` has a row for each term: its line of the inverse of the information. #}
+{% macro influence(residuals, bread, columns, keys) %}
+select sums.domain_id, sums.copy_id, term, {{ sql.each(keys) }}0{% for column in columns %} + b_{{ loop.index0 }} * {{ column }}{% endfor %} as score
+from (
+    select {{ sql.each(keys) }}domain_id, copy_id{% for column in columns %}, sum(weight * residual * {{ column }}) as {{ column }}{% endfor %}
+
+    from {{ residuals }}
+    group by {{ sql.each(keys) }}domain_id, copy_id
+) as sums
+join {{ bread }} as bread on bread.domain_id = sums.domain_id and bread.copy_id = sums.copy_id
+{% endmacro %}
+
+{# One row per cell and stratum that has several PSUs: the mean of their scores. #}
+{% macro stratum_means(scores, strata) -%}
+(select domain_id, copy_id, term, scores.stratum_id, unsampled * psus / (psus - 1) as coefficient, psus - count(*) as absent, sum(score) / psus as mean
+from {{ scores }} as scores
+join {{ strata }} as strata on strata.stratum_id = scores.stratum_id
+where psus > 1
+group by domain_id, copy_id, term, scores.stratum_id, psus, unsampled)
+{%- endmacro %}
+
+{# As `spread`, for the PSUs' scores of each term, and as `covariances` takes them: first the PSUs that have a row. #}
+{% macro present(scores, strata) %}
+select scores.domain_id, scores.copy_id, scores.term, psu_id as replicate, coefficient, score - mean as deviation
+from {{ scores }} as scores
+join {{ stratum_means(scores, strata) }} as means on {{ sql.same_cell("means", "scores") }} and means.stratum_id = scores.stratum_id
+{% endmacro %}
+
+{% macro absent(scores, strata) %}
+select domain_id, copy_id, term, stratum_id as replicate, coefficient * absent as coefficient, mean as deviation
+from {{ stratum_means(scores, strata) }} as means
+{% endmacro %}

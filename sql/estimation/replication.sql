@@ -42,11 +42,11 @@ join {{ blocks }} as blocks on blocks.block_id = deviations.block_id
 group by domain_id, copy_id, term, deviations.block_id, replicates, coefficient
 {% endmacro %}
 
-{# One row per cell and replicate. Where a replicate has no record, a total is 0, and anything else is lost. #}
-{% macro deviations(cells, estimates, replicates, is_additive) %}
+{# One row per cell and replicate. A replicate that has no record is lost. #}
+{% macro deviations(cells, estimates, replicates) %}
 select
     cells.domain_id, cells.copy_id, cells.term, replicates.replicate, coefficient,
-    {{ "coalesce(again.estimate, 0)" if is_additive else "again.estimate" }} - cells.estimate as deviation
+    again.estimate - cells.estimate as deviation
 from {{ cells }} as cells
 cross join {{ replicates }} as replicates
 left join {{ estimates }} as again on {{ sql.same_cell("again", "cells") }} and again.replicate = replicates.replicate
@@ -58,13 +58,6 @@ where cells.estimate is not null
 select domain_id, copy_id, term, sum(coefficient * deviation * deviation) as variance, count(*) - count(deviation) as lost
 from {{ deviations }}
 group by domain_id, copy_id, term
-{% endmacro %}
-
-{# One row per record and replicate, where the records' copies are the replicates. #}
-{% macro redone_rows(rows, copies) %}
-select entered.*, copies.original_id, copies.replicate, weight as replicate_weight
-from {{ rows }} as entered
-join {{ copies }} as copies on copies.copy_id = entered.copy_id
 {% endmacro %}
 
 {# One row per record and replicate, with its full-sample values. #}

@@ -10,6 +10,11 @@ where {% for field in fields %}cells.{{ field.state }} is not null{{ " or " if n
 {% endfor %}
 {% endmacro %}
 
+{# One row: how many cells of a field some changes wrote. #}
+{% macro written(changes, field) %}
+select 0{% for change in changes %} + (select count({{ field.state }}) from {{ change.cells }}){% endfor %} as cells
+{% endmacro %}
+
 {# One row per cell, with the parts of its variance added up. A cell with no part does not vary, unless it `is_given`.
    Where a lonely stratum `is_averaged`, it adds the mean of the domain's other strata. #}
 {% macro result(cells, parts, sizes, df, is_given, most_df=none, is_averaged=false) %}
@@ -53,10 +58,6 @@ join {{ sizes }} as sizes on sizes.domain_id = cells.domain_id and sizes.copy_id
 {% if terms %}
 join {{ terms.table }} as terms on terms.term = cells.term
 {% endif %}
-{% endmacro %}
-
-{% macro large_fractions(strata) %}
-select label as offender from {{ strata }} where unsampled < 0.9 - 1e-12
 {% endmacro %}
 
 {# One row per written cell that lies on a bound. #}

@@ -48,7 +48,10 @@ with shares as (
 ),
 
 pooled as (
-    select *, observed_df / (1 + observed_df * share * share / nullif(m - 1, 0)) as pooled_df
+    select
+        *,
+        {# In a census the copies alone vary. #}
+        case when within_copies = 0 and between_copies > 0 then m - 1 else observed_df / (1 + observed_df * share * share / nullif(m - 1, 0)) end as pooled_df
     from (select *, (df + 1) / (df + 3) * df * greatest(1 - share, 0) as observed_df from shares) as observed
 )
 

@@ -62,10 +62,17 @@ from (
 ) as spread
 {% endmacro %}
 
+{# One row per cell and key. #}
+{% macro by_keys(sides, keys) %}
+select domain_id, copy_id, term, {{ sql.each(keys) }}sum(weight * top_value) as top, sum(weight * bottom_value) as bottom, sum(abs(weight)) as size
+from {{ sides }}
+group by {{ sql.each(keys) }}domain_id, copy_id, term
+{% endmacro %}
+
 {# One row per row of `sums`: its linearised score. #}
-{% macro scores(sums, cells, is_ratio, keys=()) %}
+{% macro scores(sums, cells, is_ratio, keys) %}
 select
-    sums.domain_id, sums.copy_id, sums.term, {{ sql.each(keys) }}stratum_id,
+    sums.domain_id, sums.copy_id, sums.term, {{ sql.each(keys) }}
     {{ "(sums.top - estimate * sums.bottom) / nullif(cells.bottom, 0)" if is_ratio else "sums.top" }} as score
 from {{ sums }} as sums
 join {{ cells }} as cells on {{ sql.same_cell("cells", "sums") }}

@@ -47,3 +47,20 @@ select label as offender from {{ classes }} where class_id in (select term_id fr
 {% macro terms(recipients, ratio) %}
 select row_id, copy_id, class_id as term_id, {{ ratio.multiplier }} as multiplier from {{ recipients }}
 {% endmacro %}
+
+{# One row per recipient: the standard deviation about a class's ratio, where the variance grows with the auxiliary. #}
+{% macro deviations(donors, recipients, ratio) %}
+with parts as (select class_id, weight, {{ ratio.numerator }} as top, {{ ratio.denominator }} as bottom from {{ donors }})
+
+select row_id, copy_id, sqrt(abs({{ ratio.multiplier }}) * unit_variance) as deviation
+from {{ recipients }} as recipients
+join (
+    select
+        parts.class_id,
+        sum(weight * power(top - fitted * bottom, 2)) / nullif(sum(weight * abs(bottom)), 0) * count(*) / nullif(count(*) - 1, 0) as unit_variance
+    from parts
+    join (select class_id, sum(weight * top) / nullif(sum(weight * bottom), 0) as fitted from parts group by class_id) as ratios
+        on ratios.class_id = parts.class_id
+    group by parts.class_id
+) as classes on classes.class_id = recipients.class_id
+{% endmacro %}

@@ -8,7 +8,13 @@ from sqlimpute.estimation.differences import check_difference
 from sqlimpute.estimation.publication import own_columns
 from sqlimpute.estimation.query import Query
 from sqlimpute.estimation.statistic import Statistic
-from sqlimpute.estimation.validity import why_not_adjusted, why_not_donor_weighted, why_not_reimputed
+from sqlimpute.estimation.validity import (
+    why_not_adjusted,
+    why_not_donor_weighted,
+    why_not_matched,
+    why_not_paired,
+    why_not_reimputed,
+)
 from sqlimpute.spec.estimate import Estimate
 
 _COVARIANCE_COLUMNS = ("imputation", "other_term", "covariance")
@@ -60,6 +66,8 @@ def _check_variances(dependencies: Dependencies, estimate: Estimate, statistic: 
     reasons = {
         "adjusted": lambda: why_not_adjusted(dependencies, statistic, steps),
         "reimpute": lambda: why_not_reimputed(dependencies, statistic, reads, allows_random=allows_random),
+        "matched": lambda: why_not_matched(dependencies, statistic, domains, steps),
+        "paired": lambda: why_not_paired(dependencies, statistic),
         "donor_weighted": lambda: why_not_donor_weighted(statistic, steps, copying),
     }
     for method in estimate.variance:

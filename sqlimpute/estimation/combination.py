@@ -21,8 +21,10 @@ class Combination(Summable):
         return self.combined(self.source.psu_scores, ["stratum_id", "psu_id"], "score")
 
     def linearised(self) -> Part:
-        options = {"sums": self.psu_scores, "strata": self.sample.design.strata}
-        return self.ws.view("linearised", "estimation/linearisation:within", **options)
+        return self.from_scores(self.psu_scores)
+
+    def influence(self, rows: Relation, keys: Sequence[str]) -> Relation:
+        return self.combined(self.source.influence(rows, keys), keys, "score")
 
     def lonely(self) -> list[Part]:
         options = {"scores": self.psu_scores, "strata": self.sample.design.strata}

@@ -74,8 +74,8 @@ class _Change(_Difference):
         super().__init__(source, pairs, None)
         self._design, self._redoing = self.sample.design, redoing
 
-    def linearised(self) -> Part:
-        return self._over_units("linearised", scores=self.psu_scores, strata=self._design.strata)
+    def from_scores(self, scores: Relation) -> Part:
+        return self._over_units("linearised", scores=scores, strata=self._design.strata)
 
     def lonely(self) -> list[Part]:
         return [self._over_units("lonely", scores=self.psu_scores, strata=self._design.strata)]

@@ -52,6 +52,17 @@ class Shares(Totals):
         options = {"sums": self._sums, "cells": self.cells, "strata": self.sample.design.strata}
         return self.ws.view("linearised", "estimation/proportion:linearised", **options)
 
+    def linearised_with(self, scores: Relation) -> Part:
+        sums = self.ws.table(
+            "sums", "estimation/proportion:with_scores", sums=self._sums, scores=scores, cells=self.cells
+        )
+        options = {"sums": sums, "cells": self.cells, "strata": self.sample.design.strata}
+        return self.ws.view("linearised", "estimation/proportion:linearised", **options)
+
+    def _influence(self, sums: Relation, keys: Sequence[str]) -> Relation:
+        options = {"sums": self.ws.stored(sums), "categories": self._categories, "keys": keys}
+        return self._scores(self.ws.view("sums", "estimation/proportion:with_wholes", **options), keys)
+
     def from_sums(self, scheme: Scheme, adjustments: Sequence[Relation] = ()) -> Part:
         ws, (weights, every) = self.ws, self._every_delta(scheme)
         batches, parts = self._batches(weights, is_adjusted=bool(adjustments)), []

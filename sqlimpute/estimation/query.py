@@ -33,6 +33,8 @@ class Query(Statistic):
         super().__init__([])
         tree = job.scope.params.filled(_checked(parse_query(text)))
         self.sql = tree.sql(TEMPLATE_DIALECT, comments=False)
+        # Whether its variance is only there because one is required.
+        self.makes_up_variance = any(map(_is_zero_variance, tree.selects))
         named = {identifier.name for identifier in tree.find_all(exp.Identifier)}
         takes_all = any(select.is_star for select in tree.find_all(exp.Select))
         source = [field for field in job.scope.with_derived if takes_all or field.name.lower() in named]
@@ -125,6 +127,13 @@ class _Answers(Point):
 
 def _flag(field: Field) -> str:
     return f"{field.name.lower()}_imputed"
+
+
+def _is_zero_variance(column: exp.Expr) -> bool:
+    value = column.unalias()
+    while isinstance(value, exp.Cast | exp.Paren):
+        value = value.this
+    return column.alias == "variance" and value.is_number and not value.to_py()
 
 
 def _checked(tree: exp.Query) -> exp.Query:

@@ -35,7 +35,7 @@ class RaoShao:
     """The steps' adjustments in one set of replicates. Estimates of the same value share them."""
 
     def __init__(self, replication: Replication) -> None:
-        self.ws, self._replication = replication.ws, replication
+        self.ws, self.scheme, self._replication = replication.ws, replication.scheme, replication
         self._known: dict[tuple[str, int, str], RaoShaoAdjustment | None] = {}
 
     def deltas(self, sample: Sample, statistic: Statistic, filling: Sequence[StepRecord]) -> list[Relation]:

@@ -78,12 +78,7 @@ class Coefficients(Point):
         self._matrix = matrix = model.matrix(sample, sample.rows, ["domain_id", "copy_id"], "weight")
         self._fit = fit = model.fit(matrix)
         self._warn()
-        options = {
-            "outcome": model.outcome,
-            "mean": mean_of("logit", "prediction") if model.is_logistic else "prediction",
-        }
-        predicted = matrix.predict(fit.coefficients)
-        self._residuals = self.ws.view("residuals", "estimation/regression:residuals", predicted=predicted, **options)
+        self._residuals = self._residuals_of(None)
         squares = self._sandwich(self._residuals, render("estimation/regression:squared_residual"))
         scale = matrix.weight_sums / np.where(matrix.counts > 1, matrix.counts - 1, np.nan)
         simple = np.diagonal(squares, axis1=1, axis2=2) * scale[:, None]
@@ -111,6 +106,31 @@ class Coefficients(Point):
     def from_deviations(self, deviations: Relation) -> Part:
         self.covariances.append(self.ws.view("covariances", "estimation/regression:covariances", deviations=deviations))
         return super().from_deviations(deviations)
+
+    def from_independent(self, errors: Relation) -> Part:
+        return self.from_deviations(errors)
+
+    def influence(self, rows: Relation, keys: Sequence[str]) -> Relation:
+        matrix = self._matrix
+        bread = matrix.basis @ self._fit.inverse
+        lines = self._listed(matrix, ["term"], {f"b_{place}": bread[:, :, place] for place in range(bread.shape[2])})
+        options = {"residuals": self._residuals_of(rows), "bread": lines, "columns": matrix.columns, "keys": keys}
+        return self.ws.view("influence", "estimation/regression:influence", **options)
+
+    def from_scores(self, scores: Relation) -> Part:
+        options = {"scores": scores, "strata": self.sample.design.strata}
+        for macro in ("present", "absent"):
+            deviations = self.ws.view("deviations", f"estimation/regression:{macro}", **options)
+            self.covariances.append(
+                self.ws.view("covariances", "estimation/regression:covariances", deviations=deviations)
+            )
+        return super().from_scores(scores)
+
+    def _residuals_of(self, rows: Relation | None) -> Relation:
+        """Some rows, or the fit's own, with their scaled columns and `residual`."""
+        mean = mean_of("logit", "prediction") if self._model.is_logistic else "prediction"
+        options = {"predicted": self._matrix.predict(self._fit.coefficients, rows), "outcome": self._model.outcome}
+        return self.ws.view("residuals", "estimation/regression:residuals", mean=mean, **options)
 
     @cached_property
     def _scores(self) -> Relation:

@@ -71,30 +71,20 @@ class Replication:
             )
             for f in self._factors_before(len(self.history))
         ]
-        return self._spread(point, estimates, is_additive=False)
-
-    def with_steps_redone(self, point: Point, redo: Redo, *, is_additive: bool) -> Part:
-        """Unless a later estimate may need the redone batches, each is dropped before the next is made."""
-        if point.sample.name != redo.estimates[-1] and redo not in self._kept:
-            with self.ws.sharing():
-                self._kept[redo] = list(self._redone(redo))
-        estimates = []
-        for batch, state in self._kept.get(redo) or self._redone(redo):
-            rows = replace(point.sample, records=state.reading(point.sample.records.fields)).rows
-            rows = self.ws.view("redone", "estimation/replication:redone_rows", rows=rows, copies=batch.copies)
-            estimates.append(point.again(rows))
-            if point.sample.name == redo.estimates[-1]:
-                self.ws.drop(*state.patches.values(), *filter(None, [state.weights]))
-        return self._spread(point, estimates, is_additive=is_additive)
-
-    def _redone(self, redo: Redo) -> Iterator[tuple[Batch, Records]]:
-        return ((batch, self._redo(batch, redo)) for batch in batches(self.scheme, self.records))
-
-    def _spread(self, point: Point, estimates: Sequence[Relation], *, is_additive: bool) -> Part:
-        options = {"estimates": self.ws.union("again", estimates), "replicates": self.scheme.replicates}
+        options = {"cells": point.cells, "estimates": self.ws.union("again", estimates)}
         template = "estimation/replication:deviations"
-        deviations = self.ws.view("deviations", template, cells=point.cells, is_additive=is_additive, **options)
-        return point.from_deviations(deviations)
+        return point.from_deviations(self.ws.view("deviations", template, replicates=self.scheme.replicates, **options))
+
+    def redone(self, redo: Redo, estimate: str, *, is_paired: bool) -> Iterator[tuple[Batch, Records]]:
+        """Each batch and its final state. Unless a later estimate may need it, each is dropped before the next."""
+        found = ((batch, self._redo(batch, redo)) for batch in batches(self.scheme, self.records, is_paired=is_paired))
+        if estimate != redo.estimates[-1] and redo not in self._kept:
+            with self.ws.sharing():
+                self._kept[redo] = list(found)
+        for batch, state in self._kept.get(redo) or found:
+            yield batch, state
+            if estimate == redo.estimates[-1]:
+                self.ws.drop(*state.patches.values(), *filter(None, [state.weights]))
 
     def _factors_before(self, place: int) -> list[Relation]:
         """For each batch: row_id, copy_id, replicate and `factor`, once the steps before this place are done."""

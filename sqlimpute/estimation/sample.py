@@ -58,8 +58,12 @@ class Sample:
     @cached_property
     def rows(self) -> Relation:
         """The records that enter, with domain_id, variance_row, _stratum and _psu, `weight` and `is_imputed`."""
+        return self.entering(self.design.attach(self.records.current))
+
+    def entering(self, records: Relation) -> Relation:
+        """As `rows`, for any rows that have the records' columns, stratum_id and psu_id."""
         options = {
-            "records": self.design.attach(self.records.current),
+            "records": records,
             "placed": self.donors and self.design.attach(self.records.own),
             "targets": [field for field in self.fields if field.is_target],
         }

@@ -56,6 +56,23 @@ class Point(ABC):
         """The variance, from each replicate's `deviation` and `coefficient`."""
         return self.sample.ws.view("squares", "estimation/replication:summed", deviations=deviations)
 
+    def from_independent(self, errors: Relation) -> Part:
+        """As `from_deviations`, where each `replicate` is a record, whose error is independent of all others."""
+        return Point.from_deviations(self, errors)
+
+    def influence(self, rows: Relation, keys: Sequence[str]) -> Relation:
+        """One row per cell and key: the `score`, which is the weighted sum of some rows' linearised values.
+
+        The rows are as Sample.rows, but may hold any values and signed weights. A missing row stands for 0.
+        Only a statistic that `gives_variance` need not have it.
+        """
+        raise NotImplementedError
+
+    def from_scores(self, scores: Relation) -> Part:
+        """As `linearised`, from one row per cell and PSU with its stratum_id and `score`."""
+        strata = self.sample.design.strata
+        return self.sample.ws.view("linearised", "estimation/linearisation:within", sums=scores, strata=strata)
+
     def lonely(self) -> list[Part]:
         """Each lonely PSU's squared distance from the mean of all PSUs."""
         return []
@@ -84,6 +101,11 @@ class Summable(Point):
     @abstractmethod
     def deviations(self, scheme: Scheme, adjustments: Sequence[Relation] = ()) -> Relation | None:
         """Each replicate's change in each cell, as the `top` of Scheme.deltas. None where `from_sums` gives none."""
+
+    def linearised_with(self, scores: Relation) -> Part:
+        """As `linearised`, where these rows, which are as in `psu_scores`, add to its own."""
+        options = {"parts": [self.psu_scores, scores], "keys": ["stratum_id", "psu_id"], "measure": "score"}
+        return self.from_scores(self.sample.ws.table("scores", "estimation/matched:summed", copies=None, **options))
 
     @property
     def slopes(self) -> Relation | None:

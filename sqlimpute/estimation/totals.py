@@ -42,8 +42,15 @@ class Totals(Summable):
 
     @property
     def psu_scores(self) -> Relation:
-        options = {"sums": self._by(["stratum_id", "psu_id"]), "cells": self.cells, "is_ratio": self._is_ratio}
-        return self.ws.view("scores", "estimation/totals:scores", keys=["psu_id"], **options)
+        keys = ["stratum_id", "psu_id"]
+        return self._scores(self._by(keys), keys)
+
+    def influence(self, rows: Relation, keys: Sequence[str]) -> Relation:
+        sums = self.ws.view("sums", "estimation/totals:by_keys", sides=self._sides(rows, "copy_id"), keys=keys)
+        return self._influence(sums, keys)
+
+    def _influence(self, sums: Relation, keys: Sequence[str]) -> Relation:
+        return self._scores(sums, keys)
 
     def deviations(self, scheme: Scheme, adjustments: Sequence[Relation] = ()) -> Relation:
         deltas = self._merged_deltas(scheme, adjustments)
@@ -67,8 +74,9 @@ class Totals(Summable):
         """Rows that add up to the sums of each cell and key."""
         return self._sums
 
-    def _scores(self, sums: Relation) -> Relation:
-        return self.ws.view("scores", "estimation/totals:scores", sums=sums, cells=self.cells, is_ratio=self._is_ratio)
+    def _scores(self, sums: Relation, keys: Sequence[str] = ("stratum_id",)) -> Relation:
+        options = {"sums": sums, "cells": self.cells, "is_ratio": self._is_ratio, "keys": keys}
+        return self.ws.view("scores", "estimation/totals:scores", **options)
 
     def _deltas_of(self, scheme: Scheme, sides: Sequence[str]) -> Relation:
         if scheme not in self._deltas:

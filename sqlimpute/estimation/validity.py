@@ -1,8 +1,9 @@
 """Which variance methods are valid for a statistic after some steps. A why_not function gives None if it is."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
-from sqlimpute.binding.fields import Field
+from sqlimpute.binding.fields import Expr, Field
+from sqlimpute.binding.job import Job
 from sqlimpute.estimation.dependencies import Dependencies, Steps
 from sqlimpute.estimation.proportion import Proportion
 from sqlimpute.estimation.query import WEIGHT, Query
@@ -10,6 +11,7 @@ from sqlimpute.estimation.rao_shao import is_linear
 from sqlimpute.estimation.statistic import Statistic
 from sqlimpute.estimation.totals import RatioOfTotals
 from sqlimpute.pipeline.bases import Imputes, Writes
+from sqlimpute.pipeline.method import Method
 
 
 def why_not_adjusted(dependencies: Dependencies, statistic: Statistic, steps: Steps) -> str | None:
@@ -41,6 +43,39 @@ def why_not_reimputed(
             "brr without Fay, or bootstrap"
         )
     return None
+
+
+def why_not_paired(dependencies: Dependencies, statistic: Statistic) -> str | None:
+    replicates = dependencies.job.spec.design.replicates
+    if dependencies.job.implicate:
+        return "the source's copies were imputed elsewhere, so only rubin can allow for that"
+    if replicates and not replicates.allows_random_steps:
+        return "design.replicates must be left out, or be brr without Fay, or bootstrap"
+    return why_not_reimputed(dependencies, statistic, set(), allows_random=True)
+
+
+def why_not_matched(
+    dependencies: Dependencies, statistic: Statistic, exprs: Sequence[Expr], steps: Steps
+) -> str | None:
+    """`exprs` are those of the domains."""
+    if statistic.gives_variance:
+        return "a query has no linearised value"
+    lagged = {lag.field for expr in (*statistic.needs, *exprs) for lag in expr.lags}
+    for name, step in steps.items():
+        if reason := why_step_is_not_matched(step, dependencies.job):
+            return f"in step {name}, {reason}"
+        if step.moves and not lagged.isdisjoint(dependencies.targets[name]):
+            return f"it reads the values that step {name} imputes in other periods"
+    return None
+
+
+def why_step_is_not_matched(step: Method, job: Job) -> str | None:
+    return "a donor serves a whole `unit`" if serves_units(step) else step.why_not_matched(job)
+
+
+def serves_units(step: Method) -> bool:
+    """Whether records share one imputed value, and so one error."""
+    return isinstance(step, Imputes) and step.moves and bool(step.unit)
 
 
 def why_not_donor_weighted(statistic: Statistic, steps: Steps, donating: Collection[str]) -> str | None:

@@ -1,9 +1,9 @@
 """Warnings against the known mistakes in analysing imputed data (Kalton and Kasprzyk 1986, section 3)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import cast
 
-from sqlimpute.binding.fields import Field
+from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.compiler.workspace import Check
 from sqlimpute.estimation.dependencies import Dependencies
 from sqlimpute.estimation.sample import Sample
@@ -17,6 +17,10 @@ from sqlimpute.spec.estimate import Estimate
 def has_donors(done: StepRecord) -> bool:
     """Whether the step gave its recipients the values of single records."""
     return cast(Method, done.step).copies_values and any("donor_id" in change.extras for change in done.changes)
+
+
+def has_imputed(done: StepRecord) -> bool:
+    return any(change.status == "imputed" for change in done.changes)
 
 
 def is_prorating(done: StepRecord) -> bool:
@@ -33,6 +37,11 @@ def warn_of_bias(
     for done in filling:
         step = cast(Method, done.step)
         filled = {field for change in done.changes if change.status == "imputed" for field in change.fields}
+        if step.restores_imputations:
+            sample.warn(
+                f"step {done.name} restores values that an earlier run imputed. They count as reported, so the "
+                "variance of their periods is too small. Quote the standard errors that were published with them."
+            )
         if not step.moves or not filled & statistic.reads:
             continue
         writes_means = not (step.is_random or has_donors(done) or job.has_copies)
@@ -52,42 +61,80 @@ def warn_of_bias(
             )
 
 
-def warn_of_adjusted(sample: Sample, filling: Sequence[StepRecord], inherited: Mapping[str, set[Field]]) -> None:
-    """Says what the adjusted variance leaves out."""
-    ws, domains = sample.ws, sample.domains
-    for expr in (*domains.by, domains.where):
-        if expr and any(field.is_target for field in expr.reads):
-            sample.warn(
-                f"its domains depend on `{expr.name}`, which is imputed. The adjusted variance takes them as fixed."
-            )
+class Inherited:
+    """The columns that a step reads after an earlier step gave them values that move with the weights."""
+
+    def __init__(self, dependencies: Dependencies, history: Sequence[StepRecord]) -> None:
+        self._dependencies, self._history = dependencies, history
+        self._known: dict[str, set[Field]] = {}
+
+    def of(self, done: StepRecord) -> set[Field]:
+        if done.name not in self._known:
+            step, place = cast(Method, done.step), next(n for n, one in enumerate(self._history) if one is done)
+            reads = set(self._dependencies.inputs[done.name])
+            if isinstance(step, Imputes) and step.use_imputed:
+                reads |= set(done.targets)
+            self._known[done.name] = {
+                field for earlier in self._history[:place] for field in reads if self._moves(earlier, field)
+            }
+        return self._known[done.name]
+
+    def _moves(self, done: StepRecord, field: Field) -> bool:
+        changes = [change for change in done.changes if change.status != "flagged" and field in change.fields]
+        if not changes or not ((cast(Method, done.step).moves and has_imputed(done)) or self.of(done)):
+            return False
+        ws = done.before.ws
+        return not ws.live or ws.fetch("estimation/results:written", changes=changes, field=field)[0][0] > 0
+
+
+def warn_of_fixed_values(sample: Sample, method: str, filling: Sequence[StepRecord], inherited: Inherited) -> None:
+    """Says what a variance that does not run the steps again leaves out."""
     for done in filter(is_prorating, filling):
-        sample.warn(f"the adjusted variance moves imputed values as they were before step {done.name} scaled them.")
+        sample.warn(
+            f"the {method} variance moves imputed values as they were before step {done.name} scaled them, "
+            "and is then too large. `variance: paired` scales them again."
+        )
     for done in filling:
-        if fields := inherited[done.name]:
+        if fields := inherited.of(done):
             sample.warn(
-                f"step {done.name} reads {_named(fields)}, which an earlier step imputed. "
-                "The adjusted variance takes those values as fixed; reimpute does not."
+                f"step {done.name} reads {_named(fields)}, which an earlier step imputed. The {method} variance "
+                "takes those values as fixed, and is then too small. `variance: paired` does not."
+            )
+
+
+def warn_of_filters(sample: Sample, method: str, filters: set[Field]) -> None:
+    if filters:
+        sample.warn(
+            f"the {method} variance is too small, since it does not follow the imputed filter {_named(filters)} into "
+            "its follow-ups. Impute them in one donor step, or use `variance: paired`."
+        )
+
+
+def warn_of_adjusted(
+    sample: Sample, filling: Sequence[StepRecord], inherited: Inherited, imputed_domains: Sequence[Expr]
+) -> None:
+    for expr in imputed_domains:
+        sample.warn(
+            f"its domains depend on `{expr.name}`, which is imputed. The adjusted variance takes them as fixed, "
+            "and is then too small. Use auto."
+        )
+    warn_of_fixed_values(sample, "adjusted", filling, inherited)
+    for done in filling:
+        if cast(Method, done.step).takes_near_donors(sample.records.job):
+            sample.warn(
+                f"the adjusted variance is too large where the order or the bounds of step {done.name} predict the "
+                "values, since it takes any donor of a class to be as likely. `variance: matched` does not."
             )
         _warn_of_clamping(sample, done)
-    if sample.design.fpc:
-        large_fractions = ws.view("large_fractions", "estimation/results:large_fractions", strata=sample.design.strata)
-        problem = "The adjusted variance is too small where the fpc shows that more than 10% of a stratum is sampled"
-        ws.warn_of(Check(large_fractions, problem, "Leave out design.fpc for a variance that errs on the large side."))
 
 
-def inherited_values(dependencies: Dependencies, history: Sequence[StepRecord]) -> dict[str, set[Field]]:
-    """For each step, the columns that it reads after an earlier step gave them values that move with the weights."""
-    moving: set[Field] = set()
-    found = {}
-    for done in history:
-        step = cast(Method, done.step)
-        reads = set(dependencies.inputs[done.name])
-        if isinstance(step, Imputes) and step.use_imputed:
-            reads |= set(done.targets)
-        found[done.name] = moving & reads
-        if (step.moves and done.served) or found[done.name]:
-            moving |= {field for change in done.changes if change.status != "flagged" for field in change.fields}
-    return found
+def warn_of_donor_weighted(sample: Sample, filling: Sequence[StepRecord]) -> None:
+    for done in filling:
+        if cast(Method, done.step).takes_near_donors(sample.records.job):
+            sample.warn(
+                f"the donor_weighted variance is too large where the donors of step {done.name} are like their "
+                "recipients. `variance: matched` is not."
+            )
 
 
 def _warn_of_clamping(sample: Sample, done: StepRecord) -> None:
@@ -103,7 +150,9 @@ def _warn_of_clamping(sample: Sample, done: StepRecord) -> None:
                 field=field,
             )
             problem = f"The adjusted variance moves values of '{field.name}' that step {done.name} held at a bound"
-            sample.ws.warn_of(Check(rows, problem, "reimpute applies the bounds again in each replicate."))
+            sample.ws.warn_of(
+                Check(rows, problem, "It is then too large. reimpute applies the bounds in each replicate.")
+            )
 
 
 def _named(fields: set[Field]) -> str:

@@ -13,6 +13,7 @@ from sqlimpute.compiler.workspace import Relation
 from sqlimpute.pipeline.bases import Imputes
 from sqlimpute.pipeline.fitted import Fitted, ModelKey
 from sqlimpute.pipeline.history import Served, StepRecord
+from sqlimpute.pipeline.likeness import Residuals
 from sqlimpute.pipeline.method import StepRun
 from sqlimpute.pipeline.pool import Group, Level, Pool, Proposal, Roles, Training
 from sqlimpute.pipeline.rao_shao import ClassRatio, RaoShaoAdjustment, ratio_adjustment
@@ -109,6 +110,14 @@ class Imputation(Imputes):
         factors = [ratio.multiplier, self.adjustment_slope(job, value)]
         ratio = replace(ratio, multiplier=render("binding/cells:product", factors=factors))
         return ratio_adjustment(scheme, done.name, served, ratio)
+
+    def residuals(self, done: StepRecord, served: Served, field: Field) -> Residuals | None:
+        job = done.before.job
+        ratio = self.expectation(job, job.scope.expr(field.name).number)
+        if ratio is None:
+            return None
+        options = {"donors": served.donors, "recipients": served.recipients, "ratio": ratio}
+        return Residuals(done.before.ws.view("deviations", "pipeline/rao_shao:deviations", **options))
 
     def adjustment_slope(self, job: Job, value: Expr) -> str:
         """SQL over a recipient's columns: the factor by which `adjust` passes a move on."""

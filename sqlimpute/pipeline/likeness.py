@@ -31,15 +31,15 @@ class FittedScore:
 class Likeness:
     """The donors that could have stood in for the one that a recipient took. They are of that donor's group."""
 
-    # One row per group and donor: the group as class_id (within one copy), row_id, `weight`, and what `order` reads.
+    # One row per group and donor: the group as class_id (within one copy), row_id, `weight`, and the `columns`.
     donors: Relation
     # row_id, copy_id and the class_id of each recipient's group. None: the groups are the level's classes.
     recipients: Relation | None = None
-    # SQL over `donors`, in whose order (and then the key's) neighbours are alike. None: they are drawn by weight.
+    # Some of the `columns`, in whose order (and then the key's) neighbours are alike. None: they are drawn by weight.
     order: Sequence[str] | None = None
-    # Picks the nearest of the neighbours: SQL over the `axes` of the aliases `recipient` (its donor's) and `donor`.
+    # Picks the nearest of the neighbours: SQL over the `columns` of the aliases `recipient` (its donor's) and `donor`.
     distance: str | None = None
-    axes: Sequence[str] = ()
+    columns: Sequence[str] = ()
     # As in Eligibility.of.
     pair: Expr | None = None
     scale: Expr | None = None

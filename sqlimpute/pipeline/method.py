@@ -176,7 +176,7 @@ class Method(Step):
 
     def why_not_matched(self, job: Job) -> str | None:
         """Why the matched variance cannot follow this step, or None if its `likeness` can."""
-        return f"{self.method} does not copy one donor's values" if self.moves else None
+        return f"{self.method} does not copy one donor's values" if self.moves else self.why_not_adjustable(job)
 
     def likeness(self, done: StepRecord, served: Served) -> Likeness:
         """Which donors could have stood in for those of the `served` records. By default, any of the class."""

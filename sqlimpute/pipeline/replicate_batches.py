@@ -23,6 +23,7 @@ class Batch:
     # The state before the first step, under the replicates' weights.
     records: Records
     # One row per copy of `records`: copy_id, the original_id of its full-sample copy, `replicate` and `coefficient`.
+    # The two copies of a pair are `run` 0 and 1, and `rerun` numbers both on from those of the replicate before.
     # A copy_id is never an original's or another batch's, and does not depend on how the batches fall.
     copies: Relation
     # The replicates that it may hold. None in a script, where one batch holds all.
@@ -51,17 +52,18 @@ class Batch:
         return weights
 
 
-def batches(scheme: Scheme, records: Records) -> Iterator[Batch]:
+def batches(scheme: Scheme, records: Records, *, is_paired: bool = False) -> Iterator[Batch]:
     """Every replicate, in batches of bounded size; always at least one. `records` is any state of the full sample.
 
     A batch's `records.weights` is a table, which the caller may drop when it has stored what it needs.
+    A replicate that `is_paired` has two copies, however many the full sample has.
     """
     ws = scheme.ws
     start = Records.start(ws, records.job, records.staged)
     placed = start.reading([])
-    for numbers in _ranges(scheme, placed):
+    for numbers in _ranges(scheme, placed, is_paired):
         options = {"replicates": scheme.replicates, "originals": start.staged.copies, "numbers": numbers}
-        copies = ws.table("replicate_copies", "pipeline/replicate_batches:copies", **options)
+        copies = ws.table("replicate_copies", "pipeline/replicate_batches:copies", is_paired=is_paired, **options)
         yield Batch(replace(start, copies=copies, weights=ws.stored(scheme.weights(placed, copies))), copies, numbers)
 
 
@@ -70,10 +72,11 @@ def is_replicated(records: Records) -> bool:
     return records.copies not in (None, records.staged.copies)
 
 
-def _ranges(scheme: Scheme, start: Records) -> Sequence[range | None]:
+def _ranges(scheme: Scheme, start: Records, is_paired: bool) -> Sequence[range | None]:
     ws = scheme.ws
     if not ws.live:
         return [None]
     ((count, rows),) = ws.fetch("pipeline/replicate_batches:sizes", replicates=scheme.replicates, records=start.own)
+    rows = 2 * rows // start.job.spec.imputations if is_paired else rows
     size = max((_ROWS_AT_ONCE_ON_A_CLUSTER if ws.dialect.distributed else _ROWS_AT_ONCE) // max(rows, 1), 1)
     return [range(first, first + size) for first in range(1, max(count, 1) + 1, size)]

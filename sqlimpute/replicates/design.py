@@ -13,13 +13,14 @@ from sqlimpute.replicates.sharing import shared
 class SampleDesign:
     """stratum_id and psu_id are the least row_id within, so they are the same on every engine."""
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: Records, *, uses_fpc: bool = True) -> None:
         self.ws, self.job, self._records = records.ws, records.job, records
         self.source = records.staged.source
         self.spec, scope = self.job.spec.design, self.job.scope
         self.stratum_exprs = [scope.expr(text) for text in self.spec.strata]
         self.psu_exprs = [scope.expr(text) for text in self.spec.psu]
-        self.fpc = None if self.spec.fpc is None else scope.expr(self.spec.fpc)
+        self.fpc = scope.expr(self.spec.fpc) if uses_fpc and self.spec.fpc is not None else None
+        self._is_as_declared = uses_fpc
         self.base = self.base_with([self.fpc] if self.fpc else [])
 
     def base_with(self, exprs: Sequence[Expr]) -> Relation:
@@ -32,7 +33,8 @@ class SampleDesign:
     def strata(self) -> Relation:
         """stratum_id, period_index, label, psus (n), population (N or NULL) and unsampled (1 - n/N)."""
         strata = self.ws.table("strata", "replicates/design:strata", design=self)
-        self.ws.require(*self._checks(strata))
+        if self._is_as_declared:
+            self.ws.require(*self._checks(strata))
         return strata
 
     @cached_property
@@ -64,6 +66,13 @@ class SampleDesign:
         placed = cumulative_sums(self.ws, self.psus, partition=["stratum_id"], order=[*psus, "psu_id"], number="place")
         options = {"placed": placed, "slots": slots, "strata": self.strata, "columns": strata}
         return self.ws.table("places", "replicates/design:places", **options)
+
+    @cached_property
+    def has_clusters(self) -> bool:
+        """Whether some PSU holds several records. A script takes that for granted where PSUs are named."""
+        if not (self.psu_exprs and self.ws.live):
+            return bool(self.psu_exprs)
+        return self.ws.count(self.clusters) < self.ws.count(self.base)
 
     def require_pairs(self, scheme: str) -> None:
         unpaired = self.ws.view("unpaired", "replicates/checks:unpaired", strata=self.strata)

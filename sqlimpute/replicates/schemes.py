@@ -10,6 +10,7 @@ from sqlimpute.replicates.supplied import Supplied
 
 _MOST_PSUS_TO_DROP = 500
 _DEFAULT_DRAWS = 200
+_DEFAULT_PAIRS = 100
 
 
 def scheme_for(design: SampleDesign, *, redoes_steps: bool) -> Scheme:
@@ -28,6 +29,11 @@ def scheme_for(design: SampleDesign, *, redoes_steps: bool) -> Scheme:
             return Bootstrap(design, spec.count)
         case "supplied":
             return Supplied(design, spec)
+
+
+def scheme_for_pairs(design: SampleDesign) -> Scheme:
+    """The declared scheme, else a bootstrap, for steps that are redone twice in each replicate."""
+    return scheme_for(design, redoes_steps=True) if design.spec.replicates else Bootstrap(design, _DEFAULT_PAIRS)
 
 
 def _is_large(design: SampleDesign) -> bool:

@@ -73,14 +73,14 @@ def test_rubin_pools_every_statistic(run_here):
 
 @pytest.mark.spark
 def test_rubin_pools_proportions_by_domain(run, run_here):
-    pools_its_copies(run, run_here, [{"name": "e", "proportion": "kind", "by": "d"}], DESIGN)
+    pools_its_copies(run, run_here, [{"name": "e", "proportion": "kind", "by": "d", "interval": "wald"}], DESIGN)
 
 
 def test_what_one_implicate_lacks(run):
     versions = {"first": list("aabb"), "second": list("aaaa")}
     frame = pd.concat(records(kind=kinds, y=[1, 2, 3, 5]).assign(version=name) for name, kinds in versions.items())
     estimates = [
-        {"name": "share", "proportion": "kind"},
+        {"name": "share", "proportion": "kind", "interval": "wald"},
         {"name": "total", "total": "y", "by": "kind"},
         {"name": "mean", "mean": "y", "by": "kind"},
     ]

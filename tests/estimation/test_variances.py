@@ -176,25 +176,34 @@ def test_donor_weighted_after_weighting(run):
         (MEAN | {"weighted": False}, {"mean": "y"}, None, "reimpute"),
         (MEAN, {"mean": "x", "where": "y < 3"}, None, "reimpute"),
         (MEAN, {"quantile": ["y", 0.5]}, None, "reimpute"),
-        (HOT_DECK, {"quantile": ["y", 0.5]}, None, "donor_weighted"),
-        (HOT_DECK, {"quantile": ["y", 0.5]}, "brr", "reimpute"),
-        (HOT_DECK, {"mean": "y > x"}, {"method": "brr", "fay": 0.5}, "donor_weighted"),
-        (HOT_DECK, {"mean": "x", "by": "kind"}, None, "donor_weighted"),
-        (MEAN | {"method": "median"}, {"mean": "y"}, None, "naive"),
-        (MEAN | {"method": "mode"}, {"mean": "y"}, None, "naive"),
+        (HOT_DECK, {"quantile": ["y", 0.5]}, None, "matched"),
+        (HOT_DECK, {"quantile": ["y", 0.5]}, "brr", "matched"),
+        (HOT_DECK, {"mean": "y > x"}, {"method": "brr", "fay": 0.5}, "matched"),
+        (HOT_DECK, {"mean": "x", "by": "kind"}, None, "matched"),
+        (HOT_DECK, {"mean": "y", "by": "kind"}, None, "matched"),
+        (HOT_DECK | {"method": "sequential_hot_deck"}, {"mean": "y"}, None, "matched"),
+        (HOT_DECK | {"method": "weighted_hot_deck"}, {"mean": "y"}, None, "adjusted"),
+        (HOT_DECK | {"method": "weighted_hot_deck", "order": "x desc"}, {"mean": "y"}, None, "matched"),
+        (MEAN | {"method": "regression", "residual": "normal"}, {"total": "y * y"}, "brr", "paired"),
+        (MEAN | {"method": "median"}, {"mean": "y"}, None, "paired"),
+        (MEAN | {"method": "mode"}, {"mean": "y"}, "jackknife", "naive"),
         (MEAN | {"method": "median"}, {"mean": "y"}, {"method": "bootstrap", "count": 5}, "reimpute"),
     ],
 )
 def test_auto_chooses_the_first_valid_method(run_here, step, estimate, replicates, chosen):
     out = run_here(survey(psus=2), design=DESIGN | {"replicates": replicates}, steps=[step], estimates=one(**estimate))
     assert set(out["e"].variance_method) == {chosen} and (out["e"].se > 0).all()
-    is_too_small = chosen == "donor_weighted" or (chosen == "naive" and step["method"] != "mean")
+    is_too_small = chosen == "naive" and step["method"] != "mean"
     assert out.warned(f"{chosen} variance is too small") == is_too_small
 
 
 def test_values_that_later_steps_build_on(run_here):
     steps = [MEAN | {"impute": "z"}, {"method": "regression", "impute": "y", "predictors": "z"}]
-    assert run_here(survey(), design=DESIGN, steps=steps, estimates=one(mean="y")).warned("reads 'z'", "as fixed")
+    frame = survey().assign(y=lambda f: f.y.fillna(3).mask(f.id % 5 == 0))
+    out = run_here(frame, design=DESIGN, steps=steps, estimates=one(mean="y", variance=["auto", "adjusted"]))
+    assert list(out["e"].variance_method) == ["adjusted", "reimpute"] and out.warned("reads 'z'", "as fixed")
+    out = run_here(frame.assign(z=frame.x), design=DESIGN, steps=steps, estimates=one(mean="y"))
+    assert list(out["e"].variance_method) == ["adjusted"] and not out.warnings
     steps = [MEAN | {"impute": ["y", "z"]}, {"method": "prorate", "parts": ["y", "z"], "total": "x"}]
     frame = survey().assign(z=lambda f: f.z.abs(), x=lambda f: (f.y + f.z).fillna(9))
     out = run_here(frame, design=DESIGN, steps=steps, estimates=one(total="y"))
@@ -228,6 +237,9 @@ def test_above_500_psus_steps_are_redone_with_a_bootstrap(run_here):
         (MEAN, {"quantile": ["y", 0.5], "variance": "adjusted"}, "only means"),
         (MEAN | {"weighted": False}, {"mean": "y", "variance": "adjusted"}, "weights are not used"),
         (MEAN, {"mean": "y", "variance": "donor_weighted"}, "no donors"),
+        (MEAN, {"mean": "y", "variance": "matched"}, "does not copy"),
+        (MEAN, {"total": "y", "interval": "wilson"}, "Wilson"),
+        (MEAN, {"mean": "y", "level": 95}, "level"),
         (MEAN | {"method": "mode"}, {"mean": "y", "variance": "donor_weighted"}, "no donors"),
     ],
 )
@@ -244,7 +256,7 @@ def test_an_invalid_variance_is_refused_with_its_reason(run_here, step, estimate
         (MEAN, {"quantile": ["y", 0.9]}, "narrows the distribution"),
         (MEAN, {"mean": "y > 7"}, "narrows the distribution"),
         (MEAN | {"method": "mode", "impute": "kind"}, {"proportion": "kind"}, "narrows the distribution"),
-        (HOT_DECK, {"mean": "y", "by": "kind"}, "takes them as fixed"),
+        (HOT_DECK, {"mean": "y", "by": "kind", "variance": "adjusted"}, "takes them as fixed"),
         (MEAN, {"ratio": ["y", "x"], "by": "c"}, None),
         (MEAN, {"quantile": ["y", 0.9], "by": "d", "variance": "respondents"}, None),
         (HOT_DECK, {"proportion": "kind", "where": "c = 1"}, None),
@@ -253,15 +265,6 @@ def test_an_invalid_variance_is_refused_with_its_reason(run_here, step, estimate
 def test_known_mistakes_are_warned_of(run_here, step, estimate, words):
     out = run_here(survey(), design=DESIGN, steps=[step], estimates=one(**estimate))
     assert out.warned("Estimate e", words) if words else not out.warnings
-
-
-def test_adjusted_warns_of_a_large_sampling_fraction(run_here):
-    for population, is_large in ((29, True), (30, False)):
-        frame = survey().assign(N=population)
-        assert (
-            run_here(frame, design=DESIGN | {"fpc": "N"}, steps=[MEAN], estimates=one(mean="y")).warned("10%")
-            == is_large
-        )
 
 
 def test_a_script_gives_the_same_estimates(run_here):

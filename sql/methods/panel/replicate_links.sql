@@ -222,3 +222,31 @@ from {{ rolled }}
 where start_is_imputed and {{ field.id }}_written is not null
 having count(*) > 0
 {% endmacro %}
+
+{# One row per imputed cell: the standard deviation of its true value, to which each link of its run adds. A link's
+   variance grows with the value that it starts from or, in a mean of ratios, with the square of that. #}
+{% macro deviations(links, rolled, field, of_ratios) %}
+{% set value = "abs(cast(%s_written as double))" % field.id %}
+with spreads as (
+{% for level in links.levels %}
+    select
+        links.link_id,
+        sum(weight * power(top - link * bottom, 2)) / nullif(sum(weight * abs(bottom)), 0) * count(*) / nullif(count(*) - 1, 0) as unit_variance
+    from {{ level.classes.members("donors") }} as donors
+    join (select class_id, link_id, link from {{ level.links }}) as links on links.class_id = donors.class_id
+    group by links.link_id
+    {{ "union all" if not loop.last }}
+{% endfor %}
+)
+
+select
+    row_id,
+    copy_id,
+    {{ value }} * sqrt(
+        sum(unit_variance / nullif({{ "link * link" if of_ratios else "abs(link) * " ~ value }}, 0))
+            over (partition by run_id, copy_id order by place rows unbounded preceding)
+    ) as deviation
+from {{ rolled }} as rolled
+left join spreads on spreads.link_id = rolled.link_id
+where {{ field.id }}_written is not null
+{% endmacro %}

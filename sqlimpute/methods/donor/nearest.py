@@ -17,9 +17,12 @@ from sqlimpute.donors.eligibility import Eligibility, constraints
 from sqlimpute.donors.nearest import closest
 from sqlimpute.donors.transforms import Coordinates, Transform
 from sqlimpute.donors.usage_limits import UsageLimits
+from sqlimpute.donors.z_order import along_z_order
 from sqlimpute.errors import SpecError, suggest
 from sqlimpute.pipeline.bases import Count
 from sqlimpute.pipeline.fitted import Fitted
+from sqlimpute.pipeline.history import Served, StepRecord
+from sqlimpute.pipeline.likeness import Likeness
 from sqlimpute.pipeline.method import StepRun
 from sqlimpute.pipeline.pool import Pool, Proposal, Training
 from sqlimpute.spec.base import Expression, Listed, Number, Reference, Text
@@ -120,6 +123,14 @@ class Nearest(Donation):
 
     def explained_options(self) -> dict[str, object]:
         return {"scale_by": self.scale_by, **super().explained_options()}
+
+    def takes_near_donors(self, job: Job) -> bool:
+        return True
+
+    def likeness(self, done: StepRecord, served: Served) -> Likeness:
+        job = done.before.job
+        likeness = along_z_order(done.before.ws, served.fit, self._axes(job), self._power)
+        return replace(likeness, pair=self._pair(job), scale=self._scale(job))
 
     def fit(self, training: Training) -> Fitted:
         job = training.job

@@ -11,6 +11,9 @@ from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.deck import Deck, HotDeckFamily
+from sqlimpute.donors.stand_ins import in_sort_order
+from sqlimpute.pipeline.history import Served, StepRecord
+from sqlimpute.pipeline.likeness import Likeness
 from sqlimpute.pipeline.pool import Level, Pool, Proposal
 from sqlimpute.spec.base import Listed, SortKey, Value
 
@@ -43,6 +46,12 @@ class SequentialHotDeck(HotDeckFamily):
         for target in self.targets(job) if self.start is not None else []:
             with findings.at("start"):
                 target.check_takes(job.scope.expr(self.start))
+
+    def takes_near_donors(self, job: Job) -> bool:
+        return True
+
+    def likeness(self, done: StepRecord, served: Served) -> Likeness:
+        return in_sort_order(done.before.ws, served, [done.before.job.scope.expr(text) for text in self.order])
 
     def pair(self, deck: Deck) -> Relation:
         ws, order = deck.pool.ws, [deck.pool.scope.expr(text) for text in self.order]

@@ -9,6 +9,9 @@ from sqlimpute.compiler.cumulative import cumulative_sums
 from sqlimpute.compiler.workspace import Relation
 from sqlimpute.donors.deck import Deck, HotDeckFamily
 from sqlimpute.donors.pps import CumulativeWeights
+from sqlimpute.donors.stand_ins import in_sort_order
+from sqlimpute.pipeline.history import Served, StepRecord
+from sqlimpute.pipeline.likeness import Likeness
 from sqlimpute.spec.base import Listed, SortKey
 
 
@@ -26,6 +29,12 @@ class WeightedHotDeck(HotDeckFamily):
     @property
     def is_random(self) -> bool:
         return True
+
+    def takes_near_donors(self, job: Job) -> bool:
+        return bool(self.order) or super().takes_near_donors(job)
+
+    def likeness(self, done: StepRecord, served: Served) -> Likeness:
+        return in_sort_order(done.before.ws, served, [done.before.job.scope.expr(text) for text in self.order])
 
     def pair(self, deck: Deck) -> Relation:
         pool, ws = deck.pool, deck.pool.ws

@@ -8,6 +8,8 @@ from sqlimpute.donors.donation import donate
 from sqlimpute.methods.model.base import Predicts
 from sqlimpute.pipeline.bases import Count
 from sqlimpute.pipeline.fitted import Fitted
+from sqlimpute.pipeline.history import Served, StepRecord
+from sqlimpute.pipeline.likeness import Likeness
 from sqlimpute.pipeline.pool import Pool, Proposal, Training
 
 
@@ -31,13 +33,24 @@ class Pmm(Predicts):
     def predicts_in_sql(self, job: Job) -> bool:
         return True
 
+    def why_not_matched(self, job: Job) -> str | None:
+        return None
+
+    def takes_near_donors(self, job: Job) -> bool:
+        return True
+
+    def likeness(self, done: StepRecord, served: Served) -> Likeness:
+        from sqlimpute.methods.model.fitted_score import by_prediction
+
+        return by_prediction(served.fit, served)
+
     def fit(self, training: Training) -> Fitted:
         from sqlimpute.methods.model.linear import LinearModel
         from sqlimpute.methods.model.matching import matching_tables
 
         model = LinearModel(training, self.explanatory(training.job))
         model.list_in_models(with_variance=False)
-        return training.fitted(**matching_tables(model))
+        return training.fitted(details=model, **matching_tables(model))
 
     def predict(self, pool: Pool) -> Proposal:
         from sqlimpute.methods.model.matching import matched_pairs

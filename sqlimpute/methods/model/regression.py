@@ -5,13 +5,14 @@ from typing import ClassVar, Literal
 
 from sqlglot import exp
 
-from sqlimpute.binding.fields import Expr
+from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.templates import render
 from sqlimpute.methods.model.base import Predicts
 from sqlimpute.pipeline.fitted import Fitted
 from sqlimpute.pipeline.history import Served, StepRecord
+from sqlimpute.pipeline.likeness import Residuals
 from sqlimpute.pipeline.pool import Pool, Proposal, Training
 from sqlimpute.pipeline.rao_shao import RaoShaoAdjustment
 from sqlimpute.replicates.scheme import Scheme
@@ -80,6 +81,11 @@ class Regression(Predicts):
         return coefficient_adjustment(
             served.fit, served.recipients, scheme, self.adjustment_slope(done.before.job, value)
         )
+
+    def residuals(self, done: StepRecord, served: Served, field: Field) -> Residuals:
+        from sqlimpute.methods.model.fitted_score import residuals_of
+
+        return residuals_of(served.fit, served.recipients)
 
     def _spread(self, job: Job) -> str | None:
         """SQL for what a record's residual variance is proportional to."""

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 import pydantic
 
-from sqlimpute.binding.fields import Expr
+from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.workspace import Relation
@@ -15,6 +15,7 @@ from sqlimpute.methods.panel.recursion import Roll
 from sqlimpute.methods.panel.replicate_links import Runs, link_adjustment
 from sqlimpute.pipeline.fitted import Fitted
 from sqlimpute.pipeline.history import Served, StepRecord
+from sqlimpute.pipeline.likeness import Residuals
 from sqlimpute.pipeline.rao_shao import RaoShaoAdjustment
 from sqlimpute.replicates.scheme import Scheme
 from sqlimpute.spec.base import Number
@@ -56,6 +57,12 @@ class Trend(Carries):
 
     def rao_shao_adjustment(self, done: StepRecord, served: Served, value: Expr, scheme: Scheme) -> RaoShaoAdjustment:
         return link_adjustment(scheme, done.name, served, served.fields[0], served.fit)
+
+    def residuals(self, done: StepRecord, served: Served, field: Field) -> Residuals:
+        options = {"links": served.fit.links, "rolled": served.fit.rolled, "of_ratios": self.link == "mean_of_ratios"}
+        return Residuals(
+            done.before.ws.view("deviations", "methods/panel/replicate_links:deviations", field=field, **options)
+        )
 
     def fit_periods(self, pool: PanelPool) -> list[Fitted]:
         options = {"pairs": pool.pairs, "field": pool.field, "of_ratios": self.link == "mean_of_ratios"}
