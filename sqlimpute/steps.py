@@ -5,11 +5,14 @@ from sqlimpute.methods.donor.hot_deck import HotDeck
 from sqlimpute.methods.donor.nearest import Nearest
 from sqlimpute.methods.donor.sequential_hot_deck import SequentialHotDeck
 from sqlimpute.methods.donor.weighted_hot_deck import WeightedHotDeck
+from sqlimpute.methods.editing.correct import Correct
 from sqlimpute.methods.editing.deduce import Deduce
 from sqlimpute.methods.editing.derive import Derive
 from sqlimpute.methods.editing.locate_errors import LocateErrors
 from sqlimpute.methods.editing.outliers import Outliers
 from sqlimpute.methods.editing.prorate import Prorate
+from sqlimpute.methods.editing.score import Score
+from sqlimpute.methods.editing.winsorize import Winsorize
 from sqlimpute.methods.model.matched_substitutes import MatchedSubstitutes
 from sqlimpute.methods.model.multivariate_normal import MultivariateNormal
 from sqlimpute.methods.model.pmm import Pmm
@@ -44,6 +47,7 @@ __all__ = [
     "Callbacks",
     "ChainLink",
     "Chained",
+    "Correct",
     "Deduce",
     "Derive",
     "Distribute",
@@ -68,6 +72,7 @@ __all__ = [
     "Rake",
     "Ratio",
     "Regression",
+    "Score",
     "SequentialHotDeck",
     "Smoothing",
     "Tree",
@@ -76,4 +81,5 @@ __all__ = [
     "Value",
     "WeightedHotDeck",
     "WeightingClass",
+    "Winsorize",
 ]

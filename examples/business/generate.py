@@ -1,4 +1,7 @@
-"""Writes accounts.csv, the annual accounts of invented firms, and planted.csv, the errors that were put in them."""
+"""Writes accounts.csv, the annual accounts of invented firms, and planted.csv, the errors that were put in them.
+
+calls.csv has the true sales of the firms that selective.yaml lists for review.
+"""
 
 from pathlib import Path
 
@@ -38,6 +41,13 @@ def true_accounts(rng: np.random.Generator) -> pd.DataFrame:
     return firms
 
 
+def calls(reported: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
+    weight, expected = np.where(truth.tax_turnover >= 5000, 1, 10), 0.95 * truth.tax_turnover
+    scores = weight * (reported.sales - expected).abs() / (weight * expected).groupby(truth.industry).transform("sum")
+    wrong = truth[((scores > 0.01) & (reported.sales != truth.sales)).fillna(False)]
+    return pd.DataFrame({"id": wrong.id, "variable": "sales", "value": wrong.sales, "reason": "the firm was called"})
+
+
 def main() -> None:
     rng = np.random.default_rng(1986)
     truth = true_accounts(rng)
@@ -53,6 +63,7 @@ def main() -> None:
     for column in ["employer", *AMOUNTS]:
         reported[column] = reported[column].mask(is_patchy & (rng.random(FIRMS) < 0.35))
     reported.to_csv(HERE / "accounts.csv", index=False)
+    calls(reported, truth).to_csv(HERE / "calls.csv", index=False)
     pd.DataFrame(planted, columns=["id", "variable", "true_value", "slip"]).to_csv(HERE / "planted.csv", index=False)
 
 

@@ -42,7 +42,7 @@ cells as (
     from (select row_id, copy_id{{ ", donor_id" if donor == "donor_id" }} from {{ change.cells }} where {{ row.field.state }} is not null) as cells
     join {{ row.done.after.reading([row.field]).current }} as records on {{ sql.same_record("records", "cells") }}
 {% else %}
-    select {{ row.position }}, '{{ change.status }}', {{ donor }}, copy_id, {{ "sample_weight" if row.only_fills else "cast(null as double)" }} from {{ change.cells }} where {{ row.field.state }} is not null
+    select {{ row.position }}, '{{ "adjusted" if change.status == "corrected" else change.status }}', {{ donor }}, copy_id, {{ "sample_weight" if row.only_fills else "cast(null as double)" }} from {{ change.cells }} where {{ row.field.state }} is not null
 {% endif %}
 {% endfor %}
 {% endfor %}

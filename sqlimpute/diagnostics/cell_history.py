@@ -142,7 +142,7 @@ class CellHistory:
         if status == "flagged":
             why += "" if distance is None else f". Its effect, which the bounds judge, is {distance:.4g}"
             return f"{step} {'blanked it' if value is None else 'flagged it, and kept it'}{why}."
-        if status == "adjusted":
+        if status in ("adjusted", "corrected"):
             return (
                 f"{step} changed it from {_shown(self.states[position][self.cells[field]], field.kind)} to {new}{why}."
             )

@@ -19,7 +19,7 @@ class State(IntEnum):
     GIVEN = 0
     DEDUCED = 1
     IMPUTED = 2
-    ADJUSTED = 3  # reported, then prorated
+    ADJUSTED = 3  # reported, then prorated, winsorized or corrected
     EXCLUDED = 4  # a reported outlier, which is kept but never donates
     BLANKED = 5
 
@@ -46,7 +46,7 @@ class Change:
 
     cells: Relation
     fields: Sequence[Field]
-    status: Literal["imputed", "adjusted", "flagged"] = "imputed"
+    status: Literal["imputed", "adjusted", "corrected", "flagged"] = "imputed"
     extras: Sequence[str] = ()
 
     def events(self, field: Field) -> str:

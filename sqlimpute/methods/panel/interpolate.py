@@ -42,6 +42,10 @@ class Interpolate(Imputation):
     def spans_periods(self) -> bool:
         return True
 
+    @property
+    def why_no_unit(self) -> str:
+        return "fills each series from its own neighbours, which `by` names"
+
     def levels(self, job: Job) -> list[list[Expr]]:
         """In a panel, each unit is a series unless `by` says otherwise."""
         if job.period and not self.by:
