@@ -25,7 +25,11 @@ cast('0x' || substring(md5({{ text }}), 1, 15) as bigint)
 
 {# A weight as a whole number of at most 10^9. Sums of these are exact, so every engine picks the same donor. #}
 {% macro integer_weight(weight, largest) -%}
+{% if weight == largest == 1 -%}
+cast(1000000000 as bigint)
+{%- else -%}
 greatest(cast(floor({{ weight }} / nullif({{ largest }}, 0) * 1000000000) as bigint), 1)
+{%- endif %}
 {%- endmacro %}
 
 {# Halves go away from zero. The nudge keeps 1.005, and sums that differ in their last bits, on the same side. #}

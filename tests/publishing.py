@@ -4,7 +4,8 @@ import contextlib
 import logging
 import uuid
 
-from support import query
+import numpy as np
+from support import NA, query, records
 
 import sqlimpute
 
@@ -77,3 +78,39 @@ def publish(con, spec, **params):
 
 def by_script(con, spec, **params):
     execute(con, sqlimpute.compile(spec, con, params=params))
+
+
+TEXT = "it's {{ a }} {% raw %}; -- $$ ${b}"
+CLASSES = {"impute": "y", "by": "c", "collapse": [[]], "min_donors": 5}
+STEPS = [
+    {"method": "mean"},
+    {"method": "median"},
+    {"method": "mode"},
+    {"method": "ratio", "auxiliary": "x", "default": 1},
+    {"method": "hot_deck"},
+    {"method": "hot_deck", "max_uses": 1},
+    {"method": "weighted_hot_deck", "order": "x"},
+    {"method": "sequential_hot_deck", "order": "x"},
+]
+
+
+def survey(seed):
+    rng = np.random.default_rng(seed)
+    y = np.where(rng.random(60) < 0.3, NA, rng.integers(1, 99, 60))
+    return records(c=rng.integers(0, 8, 60), w=rng.integers(1, 5, 60), x=rng.integers(1, 9, 60), y=y)
+
+
+def new_source(con, frame):
+    schema = f"s{uuid.uuid4().hex[:6]}"
+    rows = ", ".join(str(tuple(row)).replace("nan", "null") for row in frame.to_numpy().tolist())
+    columns = ", ".join(f"cast({name} as {'float8' if name == 'y' else 'bigint'}) as {name}" for name in frame)
+    query(con, f"create schema {schema}")
+    columns = columns.replace("float8", "double") if hasattr(con, "catalog") else columns
+    query(con, f"create table {schema}.raw as select {columns} from (values {rows}) as t ({', '.join(frame)})")
+    return schema
+
+
+def spec_for(schema, step):
+    estimates = [{"name": "e", "mean": "y"}]
+    spec = {"source": f"{schema}.raw", "key": "id", "output": f"{schema}.clean", "design": {"weight": "w"}}
+    return spec | {"steps": [CLASSES | step | {"name": TEXT}], "estimates": estimates}

@@ -10,6 +10,16 @@ where status = 'unfilled'
 having count(*) > {{ limit }}
 {% endmacro %}
 
+{# One row per cell that is still missing, as in the audit, but without the stages that find its reason. #}
+{% macro unfilled(records, fields) %}
+{% for field in fields %}
+select {{ field.name | literal }} as variable, 'unfilled' as status, 'the audit says why' as reason
+from {{ records.reading([field]).current }}
+where {{ field.id }} is null and {{ field.may_apply }}
+{{ "union all" if not loop.last }}
+{% endfor %}
+{% endmacro %}
+
 {% macro max_failures(failures, limit) %}
 select cast(count(*) as varchar) || ', such as ' || min(edit) as offender from {{ failures }} having count(*) > {{ limit }}
 {% endmacro %}

@@ -36,6 +36,8 @@ class Workspace(ABC):
 
     # Whether results can be read back. A script cannot loop on them, and holds no value computed from the data.
     live: bool
+    # Whether only one output is built, so that a check which reads another has to build that too.
+    gives_one_table = False
     _pretty = False
     # Set only on the embedded engine: the records are so few that a statement costs what it takes to plan.
     has_few_rows = False

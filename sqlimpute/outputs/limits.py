@@ -40,7 +40,10 @@ def require_limits(records: Records, outputs: Mapping[str, Output]) -> None:
 
     if limits.max_unfilled is not None:  # or else a deferred audit would be made
         remedy = "Add a `collapse` level or a fallback step"
-        check("max_unfilled", "more are unfilled", remedy, audit=uncovered_gaps(records, outputs["audit"]))
+        audit = outputs["audit"]
+        if ws.gives_one_table and targets and records.weights is None:
+            audit = Output(ws.view("unfilled", "outputs/limits:unfilled", records=records, fields=targets))
+        check("max_unfilled", "more are unfilled", remedy, audit=uncovered_gaps(records, audit))
     if "failures" in outputs:
         remedy = "Run without `require` and read the failures table"
         check("max_failures", "more edits fail", remedy, failures=outputs["failures"].relation)

@@ -86,3 +86,7 @@ set session {{ name }} = getvariable('sqlimpute_{{ name }}'); reset variable sql
 
 commit;
 {% endmacro %}
+
+{# What a dbt model needs of its own. #}
+{% macro hook_settings() %}{% endmacro %}
+{% macro replacing(partition) %}{% from "execution/scripts/dbt.sql" import delete_and_insert %}{{ delete_and_insert(partition) }}{% endmacro %}

@@ -78,3 +78,4 @@ drop table {{ table }};
 {% macro hook_settings() %}set spark.sql.variable.substitute = false{% endmacro %}
 {% macro hook_table(table, query) %}create table {{ table }} as
 {{ query }}{% endmacro %}
+{% macro replacing(partition) %}incremental_strategy='insert_overwrite', partition_by={{ partition | list }}{% endmacro %}

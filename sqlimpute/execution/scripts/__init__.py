@@ -12,7 +12,7 @@ from sqlimpute.errors import SpecError
 from sqlimpute.execution.bind import bind
 from sqlimpute.execution.execute import execute
 from sqlimpute.execution.publish import run_table
-from sqlimpute.execution.scripts.dbt import DbtModel
+from sqlimpute.execution.scripts.dbt import model_of
 from sqlimpute.execution.scripts.script import Script
 from sqlimpute.pipeline.fitted import Models
 from sqlimpute.pipeline.runner import steps_of
@@ -38,10 +38,9 @@ def compile(
         dbt: gives a dbt model instead: of the data table if true, or else of the table that it names.
         params: as in `run`. A script holds their values, and a dbt model takes them as its variables' defaults.
     """
-    with _bound(with_params(spec, params), con, tables, dialect) as job:
+    with _bound(with_params(spec, params), con, tables, dialect, defers_params=bool(dbt)) as job:
         if dbt:
-            model = DbtModel(job)
-            return model.text(execute(model, job).outputs, "data" if dbt is True else dbt)
+            return model_of(job, "data" if dbt is True else dbt)
         return script_of(Script(job), job)
 
 
@@ -51,14 +50,16 @@ def script_of(script: Script, job: Job, models: Models | None = None) -> str:
 
 
 @contextmanager
-def _bound(spec: SpecLike, con: object, tables: Mapping[str, Any] | None, dialect: str | None) -> Iterator[Job]:
+def _bound(
+    spec: SpecLike, con: object, tables: Mapping[str, Any] | None, dialect: str | None, *, defers_params: bool
+) -> Iterator[Job]:
     document = load(spec)
     with (
         closing(connect(con)) as engine,
         engine.pinned(),
         closing(Inputs(engine, document.with_tables(tables), document.folder)) as inputs,
     ):
-        job = bind(document, inputs, dialect_named(dialect or engine.dialect))
+        job = bind(document, inputs, dialect_named(dialect or engine.dialect), defers_params=defers_params)
         if looping := [f"{name} ({step.method})" for name, step in steps_of(job).items() if step.needs_python(job)]:
             raise SpecError(
                 f"Plain SQL cannot hold a step that loops or solves: {', '.join(looping)}. Use `sqlimpute run`."
