@@ -58,5 +58,7 @@ def test_the_warehouse_example(engine):
     printed = subprocess.run(
         [sys.executable, "examples/warehouse/nightly.py"], cwd=ROOT, capture_output=True, text=True
     )
-    assert re.findall(r"exit (\d)", printed.stdout) == ["0", "0", "1"], printed.stderr
-    assert re.findall(r"has ([\d,]+) rows", printed.stdout) == ["10,000", "20,000", "20,000"]
+    assert re.findall(r"exit (\d)", printed.stdout) == ["0", "0", "1", "1"], printed.stderr
+    assert re.findall(r"has ([\d,]+) rows", printed.stdout) == ["5,000", "10,000", "10,000", "10,000"]
+    by_run, by_model = map(int, re.findall(r"changed (\d+) of 600", printed.stdout))
+    assert by_run > 0 and by_model == 0

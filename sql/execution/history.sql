@@ -29,3 +29,5 @@ null
 {% macro of_earlier_run(summary, run) %}
 {{ with_facts(summary, "(select substring(max(finished_at), 1, 19) from %s)" % run, "null", "null", "null") }}
 {% endmacro %}
+
+{% macro last_spec(run) %}select distinct spec from {{ run }}{% endmacro %}

@@ -1,6 +1,7 @@
 """Publishes a run's tables under the spec's `output` prefix: all of them, or none."""
 
 import datetime
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -132,6 +133,8 @@ class Destination:
         plan = publication(ws, self.job, self.prefix, written, history, has_earlier_run=has_earlier_run)
         if plan.partitions and not ws.count(plan.partitions):
             ws.warn("The source has no rows, so no partition was replaced. Set require.min_rows to stop such a run.")
+        if has_earlier_run and not is_partitioned and self._was_partitioned(ws):
+            ws.warn(f"The last run of {self.prefix} had a `partition`. This one has none, and replaced every row.")
         for warning in self.engine.publish(replace(plan, stale=stale)):
             ws.warn(warning)
         return {table: self._published(ws, table, output, is_partitioned) for table, output in outputs.items()}
@@ -146,6 +149,10 @@ class Destination:
         return replace(
             output, relation=ws.view(table, "compiler/basics:project", relation=name, columns=in_order), published=name
         )
+
+    def _was_partitioned(self, ws: Workspace) -> bool:
+        specs = ws.fetch("execution/history:last_spec", run=self.prefix.followed_by("run").sql())
+        return any(json.loads(spec).get("partition") for (spec,) in specs)
 
     def _no_failures(self, ws: Workspace, outputs: Mapping[str, Output]) -> Output:
         """A run with no edits clears its own partitions' failures, and leaves the others'."""

@@ -99,6 +99,13 @@ def test_tables_from_before_partitions_and_history_are_taken_over(con):
     assert history[0][1] == datetime.datetime.fromisoformat(finished_at).replace(tzinfo=None)
 
 
+def test_a_run_with_no_partition_replaces_them_all_and_says_so(con):
+    schema = new_sales(con)
+    publish(con, daily(schema))
+    assert "replaced every row" in publish(con, daily(schema, partition=[]), night=2)[0]
+    assert query(con, f"select distinct night from {schema}.clean_data") == [(2,)]
+
+
 def test_rows_that_lie_in_no_partition_are_refused(con):
     schema = new_sales(con)
     publish(con, daily(schema, partition=[], source={"query": f"select store, y from {schema}.sales where night = 1"}))

@@ -51,6 +51,6 @@ commit;
 {# What a dbt model needs of its own. Its stages have no statistics, so the planner would join them in quadratic ways. #}
 {% macro hook_settings() %}
 set local enable_nestloop = off; set local enable_mergejoin = off
-set local jit = off; set local work_mem = '64MB'
+set local jit = off; set local work_mem = '64MB'; set local timezone = 'UTC'
 {% endmacro %}
 {% macro replacing(partition) %}{% from "execution/scripts/dbt.sql" import delete_and_insert %}{{ delete_and_insert(partition) }}{% endmacro %}
