@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from sqlimpute.spec.estimate import Suppress as Suppress
     from sqlimpute.spec.models import Edit as Edit
     from sqlimpute.spec.models import Period as Period
+    from sqlimpute.spec.models import Range as Range
     from sqlimpute.spec.models import Require as Require
     from sqlimpute.spec.models import Spec as Spec
     from sqlimpute.spec.models import Variable as Variable
@@ -52,7 +53,7 @@ _LAZY = {
     "models.api": ["fit", "load"],
     "models.model": ["Model"],
     "outputs.result": ["Result", "Table"],
-    "spec.models": ["Edit", "Period", "Require", "Spec", "Variable"],
+    "spec.models": ["Edit", "Period", "Range", "Require", "Spec", "Variable"],
     "spec.design": ["Design", "Replicates"],
     "spec.estimate": ["Estimate", "Formula", "Suppress"],
     "spec.public_use": ["PublicUse"],

@@ -29,8 +29,12 @@ def detect_encoding(open_bytes: Callable[[], IO[bytes]]) -> str | None:
         for _ in codecs.iterdecode(_chunks(open_bytes), "utf-8"):
             pass
     except UnicodeDecodeError:
-        return None if any(_NOT_WESTERN.search(chunk) for chunk in _chunks(open_bytes)) else "cp1252"
+        return "cp1252" if all(map(looks_western, _chunks(open_bytes))) else None
     return "utf-8-sig"
+
+
+def looks_western(text: bytes) -> bool:
+    return not _NOT_WESTERN.search(text)
 
 
 def marked_encoding(start: bytes) -> str | None:

@@ -1,5 +1,29 @@
 {# The records of a file. These run on the embedded engine only. #}
-{% macro parquet(path) %}select * from read_parquet({{ path | literal }}){% endmacro %}
+{% macro listed(paths) %}{{ paths[0] | literal if paths | length == 1 else "[%s]" % paths | map("literal") | join(", ") }}{% endmacro %}
+
+{% macro parquet(paths, unites=false) %}select * from read_parquet({{ listed(paths) }}{{ ", union_by_name = true" if unites }}){% endmacro %}
+
+{# A converted data set. Parquet has no durations, so they lie there as microseconds. #}
+{% macro converted(path, durations) %}
+select *{% if durations %} replace ({% for name in durations %}to_microseconds({{ name | identifier }}) as {{ name | identifier }}{{ ", " if not loop.last }}{% endfor %}){% endif %}
+
+from read_parquet({{ path | literal }}, hive_partitioning = false)
+{% endmacro %}
+
+{# Files that cannot be read as one, each with the columns that its folders add. Single precision would not hold another file's integers. #}
+{% macro parquet_parts(parts, widened) %}
+{% for part in parts %}
+select
+{% for name in part.names %}
+    {{ ("cast(f%d as double)" if name | lower in widened else "f%d") % loop.index }} as {{ name | identifier }}{{ "," if not loop.last }}
+{% endfor %}
+{% for name, value in part.added.items() %}
+    , {{ value | literal }} as {{ name | identifier }}
+{% endfor %}
+from read_parquet({{ part.path | literal }}, hive_partitioning = false) as part ({% for _ in part.names %}f{{ loop.index }}{{ ", " if not loop.last }}{% endfor %})
+{{ "union all by name" if not loop.last }}
+{% endfor %}
+{% endmacro %}
 
 {# Not `trim(cell) not in (...)`: planning that for every column costs more than the square of their number. #}
 {% macro is_answer(cell, scan, gaps) -%}
@@ -9,15 +33,17 @@ not regexp_full_match({{ cell }}, {{ scan.spelling(gaps) | literal }})
 {# Each row of a delimited file, as the text columns f0, f1... #}
 {% macro fields(scan) %}
 read_csv(
-    {{ scan.pattern | literal }}, auto_detect = false, header = true,
+    {{ listed(scan.layout.patterns) }}, auto_detect = false, hive_partitioning = false, header = true,
     delim = {{ scan.layout.separator | literal }}, quote = '"', escape = '"',
     columns = { {% for _ in scan.layout.names %}'f{{ loop.index0 }}': 'varchar'{{ ", " if not loop.last }}{% endfor %} }
 )
 {% endmacro %}
 
-{% macro is_empty(scan) -%}
-trim(concat({% for _ in scan.layout.names %}f{{ loop.index0 }}{{ ", " if not loop.last }}{% endfor %})) = ''
+{% macro whole_row(scan) -%}
+concat({% for _ in scan.layout.names %}f{{ loop.index0 }}{{ ", " if not loop.last }}{% endfor %})
 {%- endmacro %}
+
+{% macro is_empty(scan) %}trim({{ whole_row(scan) }}) = ''{% endmacro %}
 
 {% macro answer(value, scan) -%}
 case when {{ is_answer(value, scan, scan.gaps) }} then trim({{ value }}) end
@@ -54,18 +80,20 @@ from (
 group by name
 {% endmacro %}
 
-{# One row: the empty rows, the rows called Total, and whether each column has its likely form throughout. #}
+{# One row: the empty rows, the rows called Total, those in which quotes hide a tab, and whether each column has its likely form throughout. #}
 {% macro confirm(scan, likely) %}
 select
     count(*) filter (where is_empty),
-    count(*) filter (where is_total)
+    count(*) filter (where is_total),
+    count(*) filter (where hides_tab)
 {% for position, form in likely.items() %}
     , {{ fits("value_%d" % position, form) }}
 {% endfor %}
 from (
     select
         {{ is_empty(scan) }} as is_empty,
-        lower(f0) in ('total', 'grand total') as is_total
+        lower(f0) in ('total', 'grand total') as is_total,
+        {{ "contains(%s, chr(9))" % whole_row(scan) if scan.layout.separator == "\t" else "false" }} as hides_tab
 {% for position in likely %}
         , {{ answer("f%d" % position, scan) }} as value_{{ position }}
 {% endfor %}
@@ -74,13 +102,15 @@ from (
 {% endmacro %}
 
 {# One row per record. A script may meet a later file, where a cast to bigint would round a fraction. #}
-{% macro typed(scan, forms, text_gaps) %}
+{% macro typed(scan, names, forms, text_gaps) %}
 select
-{% for name in scan.layout.names %}
+{% for name in names %}
 {% set cell, form = "f%d" % loop.index0, forms.get(loop.index0) %}
 {% set value = answer(cell, scan) %}
 {% if not form %}
     case when {{ is_answer(cell, scan, [""] + text_gaps) }} then {{ cell }} end
+{% elif form.type == "VARCHAR" %}
+    case when {{ is_answer(cell, scan, scan.gaps) }} then {{ cell }} end
 {% elif form.date_format %}
     cast(strptime({{ value }}, {{ form.date_format | literal }}) as date)
 {% elif form.type == "BIGINT" %}

@@ -45,3 +45,11 @@ where {{ field.id }} is not null and not {{ field.may_apply }} and {{ filter_is_
 {% macro gaps(data, fields) %}
 select count(*){% for field in fields %}, count(*) - count({{ field.name | identifier }}){% endfor %} from {{ data }}
 {% endmacro %}
+
+{# One row per variable and missing code: the cells that had it, and were imputed. #}
+{% macro imputed_codes(audit, codes) %}
+select variable, old_value, count(*)
+from {{ audit }}
+where status = 'imputed' and old_value in ({{ codes | map("literal") | join(", ") }})
+group by variable, old_value
+{% endmacro %}

@@ -43,7 +43,7 @@ join (
         {{ read.converted(field) | trim }} as key_{{ loop.index }},
 {% endfor %}
 {% for field in items %}
-        {{ among(sql.text("source." ~ field.name | identifier, field.column.kind), item_refusal) }} as refuses_{{ loop.index }}{{ "," if not loop.last }}
+        {{ read.has_code(field, item_refusal) }} as refuses_{{ loop.index }}{{ "," if not loop.last }}
 {% endfor %}
     from {{ records.staged.source }} as source
 ) as given on {% for field in identity %}given.key_{{ loop.index }} = records.{{ field.id }}{{ " and " if not loop.last }}{% endfor %}

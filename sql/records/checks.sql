@@ -8,6 +8,25 @@ from {{ source }} as source
 where {{ read.has_answer(field) | trim }} and ({{ read.converted(field) | trim }}) is null
 {% endmacro %}
 
+{# Whole numbers that a double cannot hold. Above 2^53 it has only some of them. #}
+{% macro too_long(source, fields) %}
+{% macro loses_digits(field) -%}
+{% set given = "source." ~ field.name | identifier %}
+{% set text = "trim(cast(%s as varchar))" % given %}
+{% set value = given if field.column.kind == "integer" else "(case when regexp_full_match(%s, '-?[0-9]{16,18}') then cast(%s as bigint) end)" % (text, text) %}
+{% set size = "abs(%s)" % ("cast(%s as double)" % given if field.column.kind == "integer" else "case when regexp_full_match(%s, '-?[0-9]{16,300}') then cast(%s as double) end" % (text, text)) %}
+(case when {{ size }} >= 9e15 and {{ read.has_answer(field) | trim }} then case when {{ size }} >= 9e18 then true else coalesce(cast(cast({{ value }} as double) as bigint) <> {{ value }}, true) end else false end)
+{%- endmacro %}
+select
+    case
+{% for field in fields %}
+        when {{ loses_digits(field) }} then cast(source.{{ field.name | identifier }} as varchar) || {{ (" in '%s'" % field.name) | literal }}
+{% endfor %}
+    end as offender
+from {{ source }} as source
+where {% for field in fields %}{{ loses_digits(field) }}{{ " or " if not loop.last }}{% endfor %}
+{% endmacro %}
+
 {% macro unidentified(base, job) %}
 {% set fields = job.identity + ([job.implicate] if job.implicate else []) %}
 select {{ record(fields) }} as offender

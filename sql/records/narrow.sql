@@ -13,7 +13,7 @@ select
 {% endif %}
 {% for field in fields %}
 {% if field.is_target and field.codes %}
-    case when not ({{ read.has_answer(field) | trim }}) then {{ sql.text("source." ~ field.name | identifier, field.column.kind) }} end as {{ field.id }}_code,
+    {{ read.code(field) }} as {{ field.id }}_code,
 {% endif %}
     {{ field.cast("null") if field.is_derived else read.cleaned(field, by_locale) | trim }} as {{ field.id }}{{ "," if not loop.last }}
 {% endfor %}

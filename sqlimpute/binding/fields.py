@@ -2,16 +2,18 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from sqlglot import exp
 
+from sqlimpute.binding.codes import Codes, codes_for, is_among
 from sqlimpute.compiler.syntax import TEMPLATE_DIALECT
 from sqlimpute.compiler.templates import render
 from sqlimpute.compiler.types import NUMBER_KINDS, Column, Kind, kind_of
 from sqlimpute.errors import SpecError
+from sqlimpute.files.opened import Declaration, Numerals
 from sqlimpute.spec.models import Variable
 
 _DECLARED = {"number": "DOUBLE", "integer": "BIGINT", "text": "VARCHAR", "boolean": "BOOLEAN", "date": "DATE"}
@@ -31,6 +33,9 @@ class Field:
     applies: "Expr | None" = None
     min: "Expr | None" = None
     max: "Expr | None" = None
+    declared: Declaration = field(default_factory=Declaration)
+    # Looks at the values, where they lie in a file or a frame.
+    find_numerals: Callable[[], Numerals] = field(default=lambda: None, repr=False)
     # For a column that the source lacks: the position of the step that makes it.
     derived_at: int | None = None
 
@@ -86,7 +91,33 @@ class Field:
     @property
     def is_category(self) -> bool:
         """Whether a model should treat its values as labels."""
-        return self.rules.type == "category" or self.kind in ("text", "other")
+        is_labelled = self.rules.type == "category" or (self.declared.is_category and not self.rules.type)
+        return is_labelled or self.kind in ("text", "other")
+
+    @property
+    def levels(self) -> Sequence[str]:
+        """The values of an ordered category of text, from the lowest."""
+        return self.declared.levels if self.kind == "text" and self.rules.type != "text" else ()
+
+    @property
+    def is_single_precision(self) -> bool:
+        return self.declared.is_single_precision or self.column.type in ("FLOAT", "REAL")
+
+    @property
+    def holds_numbers(self) -> bool:
+        """Whether it is text that an expression may take as numbers."""
+        return self._numerals is not None
+
+    @property
+    def is_padded(self) -> bool:
+        """Whether it is text only because its numbers have leading zeros."""
+        return self._numerals == "padded"
+
+    @cached_property
+    def _numerals(self) -> Numerals:
+        if self.column.kind != "text" or self.rules.type == "text" or self.declared.levels:
+            return None
+        return self.declared.numerals or self.find_numerals()
 
     @property
     def has_zone(self) -> bool:
@@ -94,15 +125,16 @@ class Field:
         return self.type in ("TIMESTAMPTZ", "TIMESTAMP WITH TIME ZONE")
 
     @property
-    def codes(self) -> list[object]:
-        """The missing codes that the source column could hold, in its own kind."""
-        codes = self.rules.missing
-        if self.column.kind == "text":
-            return [str(code).lower() if isinstance(code, bool) else str(code) for code in codes]
-        if self.column.kind in NUMBER_KINDS:
-            numbers = [str(code) for code in codes if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", str(code))]
-            return [int(code) if code.lstrip("+-").isdigit() else float(code) for code in numbers]
-        return list(codes)
+    def codes(self) -> Codes:
+        """Its missing codes. False if it has none."""
+        return self.as_codes(self.rules.missing)
+
+    def as_codes(self, listed: Iterable[object]) -> Codes:
+        return codes_for(self.column, listed, is_single=self.is_single_precision, declared_in=self.declared.code_column)
+
+    def declared_among(self, listed: Sequence[object]) -> list[str]:
+        """Those of the codes that its file declares which are in this list."""
+        return [code for code in self.declared.codes if is_among(code, listed)]
 
     @property
     def decimals(self) -> int | None:

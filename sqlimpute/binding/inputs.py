@@ -3,10 +3,9 @@
 import os
 import tempfile
 import uuid
-from collections import Counter
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from typing import Any
 from sqlglot import exp
 
 from sqlimpute.binding.changes import Watch, state_of_files
+from sqlimpute.binding.fields import Field
 from sqlimpute.binding.params import Params
 from sqlimpute.binding.queries import NativeQuery, SourceQuery
 from sqlimpute.compiler.parsing import parse_table
@@ -26,13 +26,18 @@ from sqlimpute.engines.embedded import EmbeddedEngine, embedded_for, readable
 from sqlimpute.engines.registry import DIALECTS
 from sqlimpute.engines.workspace import LiveWorkspace
 from sqlimpute.errors import DataError, EngineError, SpecError, suggest
-from sqlimpute.files.opened import OpenedFile
+from sqlimpute.files.forms import PADDED
+from sqlimpute.files.frames import prepared
+from sqlimpute.files.names import with_renaming
+from sqlimpute.files.opened import Numerals, OpenedFile
 from sqlimpute.files.reading import is_file_name, read_file
-from sqlimpute.spec.models import Variable
+from sqlimpute.files.usage import Usage
+from sqlimpute.spec.models import Spec, Variable
 from sqlimpute.spec.source import Source
 
 ROW_NUMBER = "row_number"
 
+_UNPADDED = r"[-+]?(0|[1-9]\d*)(\.\d+)?"
 _PORTABLE = {
     **dict.fromkeys(["TIMESTAMP_S", "TIMESTAMP_MS", "TIMESTAMP_NS"], "TIMESTAMP"),
     **dict.fromkeys(["UINTEGER", "UBIGINT", "HUGEINT", "UHUGEINT"], "BIGINT"),
@@ -64,6 +69,8 @@ class Input:
     origin: SourceQuery | None = None
     # The text columns that have a collation of their own.
     collated: tuple[str, ...] = ()
+    # Those that the job reads of the query's other columns, which hold a file's declared missing codes.
+    code_columns: list[Column] = field(default_factory=list)
 
     def view(self, ws: Workspace, query: str) -> Relation:
         """A stage of its query, or of another form of that."""
@@ -107,11 +114,15 @@ class Inputs:
         """The columns of a query that reads no table. Opening `scratch` takes time, so it waits for the first."""
         return self.scratch.describe(query)
 
-    def open(self, source: Source | str, variables: Mapping[str, Variable] | None = None) -> Input:
-        """Describes a table, a file, a frame or a query. `variables` tell a file's reader about its columns."""
+    def open(
+        self, source: Source | str, variables: Mapping[str, Variable] | None = None, spec: Spec | None = None
+    ) -> Input:
+        """Describes a table, a file, a frame or a query. The other arguments guide a file's reader: see Usage."""
         source = Source(name=source) if isinstance(source, str) else source
         is_native = source.dialect == "native"
-        found = self._query(source.query, is_native) if source.query else self._named(source, variables or {})
+        found = (
+            self._query(source.query, is_native) if source.query else self._named(source, Usage(variables or {}, spec))
+        )
         self.opened.append(found)
         return found
 
@@ -144,8 +155,18 @@ class Inputs:
         with_nan = {column.name for column in columns if has_nan and column.kind == "decimal"}
         if not (collated or with_nan):
             return relation
-        options = {"columns": found.columns, "collated": collated, "with_nan": with_nan, "dialect": ws.dialect}
+        carried = [*found.columns, *found.code_columns]
+        options = {"columns": carried, "collated": collated, "with_nan": with_nan, "dialect": ws.dialect}
         return ws.view("plain", "binding/inputs:plain", relation=relation, **options)
+
+    def numerals(self, found: Input, column: Field) -> Numerals:
+        """Whether a text column of a file or a frame holds only numbers."""
+        if found.path and not found.is_stable and not column.rules.missing:
+            return None  # a text file's reader has looked at every value, and would have declared it
+        options = {"query": found.query, "field": column}
+        if self.local.fetch(render("binding/inputs:unlike", pattern=PADDED.pattern, **options)):
+            return None
+        return "padded" if self.local.fetch(render("binding/inputs:unlike", pattern=_UNPADDED, **options)) else "plain"
 
     def substitute(self, found: Input, relation: Relation) -> None:
         """Has the input read from another stage."""
@@ -183,7 +204,7 @@ class Inputs:
         try:
             if found.is_local and self.local is not self.engine:
                 loaded = ws.reserve("source")
-                query = render("binding/inputs:typed", query=found.query, columns=found.columns)
+                query = render("binding/inputs:typed", query=found.query, columns=[*found.columns, *found.code_columns])
                 self.engine.load(loaded, self.local.batches(query))
                 return loaded
             # A view of a wide table would have every statement bind all its columns once more.
@@ -198,42 +219,49 @@ class Inputs:
 
     def _in_script(self, ws: Workspace, found: Input) -> str:
         if found.name in self.tables and found.columns[0].name != ROW_NUMBER:
-            return render("compiler/basics:everything", relation=parse_table(found.name).sql(TEMPLATE_DIALECT))
+            table = parse_table(found.name).sql(TEMPLATE_DIALECT)
+            return render("binding/inputs:without_codes", table=table, columns=found.code_columns)
         if found.origin and found.columns[0].name != ROW_NUMBER:
             return found.origin.sql(self.params)
         if found.is_frame or (found.is_local and not ws.dialect.embedded):
             raise SpecError(f"A script reads {found.name} from the database. Name a table there, and its `key`.")
         return found.query
 
-    def _named(self, source: Source, variables: Mapping[str, Variable]) -> Input:
+    def _named(self, source: Source, usage: Usage) -> Input:
         name = str(source.name)
         bound = self.tables.get(name)
         if bound is not None and not isinstance(bound, str | os.PathLike):
-            return self._frame(name, bound)
+            return self._frame(name, bound, usage)
+        path = Path(bound).expanduser() if bound is not None else self.folder / os.path.expanduser(name)
         if bound is None and not is_file_name(name):
-            return self._table(name)
-        path = Path(bound).expanduser() if bound is not None else self.folder / Path(name).expanduser()
+            try:
+                return self._table(name)
+            except SpecError:
+                if not (os.path.isdir(path) or "*" in name):
+                    raise
         try:
-            file = read_file(path, source, variables, self.scratch, self._new_path)
-            found = Input(name, file.query, self._describe(self.local, file.query), is_local=True, path=path, file=file)
+            file = read_file(path, source, usage, self.scratch, self._new_path)
+            codes = {declared.code_column for declared in file.declarations.values()}
+            columns = [column for column in self._describe(self.local, file.query) if column.name not in codes]
+            found = Input(name, file.query, columns, is_local=True, path=path, file=file)
             return replace(found, is_stable=file.is_columnar, is_frame=file.is_converted)
         except EngineError as error:
             raise DataError(f"Cannot read {path}: {error}") from error
 
-    def _frame(self, name: str, frame: Any) -> Input:
-        frame = readable(frame)
-        names = [str(column).lower() for column in getattr(frame, "column_names", getattr(frame, "columns", []))]
-        if repeated := [column for column, count in Counter(names).items() if count > 1]:
-            raise SpecError(f"{name} has two columns called '{min(repeated)}', ignoring case. Rename one.")
+    def _frame(self, name: str, given: Any, usage: Usage) -> Input:
+        frame = prepared(readable(given), usage)
         registered = f"{self.engine.work_prefix}_frame{len(self._registered)}"
         try:
-            self.local.register(registered, frame)
+            self.local.register(registered, frame.rows)
             self._registered.append(registered)
             query = render("compiler/basics:everything", relation=registered)
-            return Input(name, query, self._describe(self.local, query), True, is_frame=True, is_stable=False)
+            file = with_renaming(
+                OpenedFile(query, declarations=frame.declarations), frame.given, frame.names, name, usage
+            )
+            return Input(name, query, self._describe(self.local, query), True, True, is_stable=False, file=file)
         except EngineError as error:
             raise SpecError(
-                f"tables['{name}'] is a {type(frame).__name__} that cannot be read. "
+                f"tables['{name}'] is a {type(given).__name__} that cannot be read. "
                 "Pass a pandas or Polars DataFrame, an Arrow table or a path."
             ) from error
 

@@ -9,6 +9,7 @@ from sqlglot import exp
 from sqlimpute.binding.fields import Expr, Field, Lag
 from sqlimpute.binding.guards import guarded, without_repeats
 from sqlimpute.binding.interactions import predictor
+from sqlimpute.binding.operands import as_meant
 from sqlimpute.binding.params import Params
 from sqlimpute.binding.sort_keys import sort_key
 from sqlimpute.compiler.dialect import Dialect
@@ -38,6 +39,7 @@ class Scope:
         self._describe = describe
         self.is_panel = is_panel
         self._used: set[Field] = set()
+        self._hidden: list[Field] = []
         self._bound: dict[tuple[object, ...], Expr] = {}
         self._exact = {field.name: field for field in self.fields}
         self._folded: dict[str, list[Field]] = {}
@@ -50,7 +52,7 @@ class Scope:
 
     @property
     def used(self) -> list[Field]:
-        return [field for field in self.with_derived if field in self._used]
+        return [field for field in (*self.with_derived, *self._hidden) if field in self._used]
 
     @property
     def targets(self) -> list[Field]:
@@ -86,6 +88,17 @@ class Scope:
         self._bound.clear()
         return True
 
+    def alias(self, name: str, field: Field) -> None:
+        """Lets the spec use the name that a file gave a column which had to be renamed."""
+        self._exact.setdefault(name, field)
+
+    def hidden(self, name: str) -> Field:
+        """A text column that the source carries beside its own, and that no output shows."""
+        if name not in self._exact:
+            self._hidden.append(Field(Column.of(name, "VARCHAR"), -len(self._hidden)))
+            self._exact[name] = self._hidden[-1]
+        return self._exact[name]
+
     def retype(self, field: Field, type_name: str) -> None:
         field.new_type = type_name
         self._bound.clear()
@@ -106,6 +119,9 @@ class Scope:
 
     def number(self, value: object) -> Expr:
         expr = self.expr(value)
+        if expr.field and expr.kind == "text" and expr.field.is_padded and not expr.field.rules.type:
+            self.retype(expr.field, "DOUBLE")  # a column that the spec names by a pattern
+            expr = self.expr(value)
         if expr.kind not in (*NUMBER_KINDS, "boolean"):
             raise SpecError(f"`{expr.name}` is {expr.kind}, where a number is needed. Give a numeric column.")
         return expr
@@ -127,7 +143,7 @@ class Scope:
             field = self.field(text)
             return Expr(text, exp.column(field.id), field.type, (field,))
         binder = _Binder(self, given, tables)
-        tree = without_repeats(binder.bind(self._parse(text), 0))
+        tree = without_repeats(binder.bind(as_meant(self._parse(text), self.find), 0))
         types = {**given, **{item.id: _stand_in(item) for item in binder.read}}
 
         def type_of(node: exp.Expr) -> str:

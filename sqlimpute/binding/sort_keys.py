@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from sqlimpute.binding.fields import Expr
+from sqlimpute.binding.operands import rank
 from sqlimpute.errors import SpecError
 
 if TYPE_CHECKING:
@@ -18,6 +19,14 @@ class Descending(Expr):
 
 
 def sort_key(scope: "Scope", text: str) -> Expr:
+    """An ordered category sorts by its levels."""
+    key = _as_written(scope, text)
+    if key.field and key.field.levels:
+        return replace(key, tree=rank(key.tree, key.field), type="INTEGER")
+    return key
+
+
+def _as_written(scope: "Scope", text: str) -> Expr:
     if scope.find(text):
         return scope.expr(text)
     if written := re.fullmatch(r"(?is)(.+?)\s+(asc|desc)\s*", text):

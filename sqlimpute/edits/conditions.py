@@ -1,10 +1,11 @@
 """An edit as one SQL condition: true, false, or NULL for unknown."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from sqlglot import exp
 
-from sqlimpute.binding.fields import Expr
+from sqlimpute.binding.fields import Expr, Field
 from sqlimpute.binding.scope import Scope
 from sqlimpute.compiler.syntax import TEMPLATE_DIALECT, bound_parts, parse_generated
 from sqlimpute.compiler.templates import render
@@ -12,6 +13,8 @@ from sqlimpute.compiler.types import NUMBER_KINDS
 from sqlimpute.spec.models import Edit
 
 TOLERANCE = 1e-9
+# Single precision keeps seven digits, and a sum that was made in it loses a little more.
+_SINGLE_TOLERANCE = 5e-7
 # What binary rounding alone can do to a sum, as a share of its largest term.
 NOISE = 1e-14
 
@@ -25,6 +28,11 @@ _COMPARISONS: dict[type[exp.Expr], str] = {
 }
 
 
+def tolerance_of(fields: Iterable[Field]) -> float:
+    """The share of its largest term by which a sum of these columns may be off."""
+    return _SINGLE_TOLERANCE if any(field.is_single_precision for field in fields) else TOLERANCE
+
+
 def edit_rule(scope: Scope, edit: Edit, later: int = 0) -> Expr:
     """The edit as it was written, with no tolerance. With `later`, that of the unit's row so many periods on."""
     text = edit.then if edit.if_ is None else f"not ({edit.if_}\n) or ({edit.then}\n)"
@@ -34,10 +42,16 @@ def edit_rule(scope: Scope, edit: Edit, later: int = 0) -> Expr:
 
 
 def edit_condition(scope: Scope, edit: Edit, later: int = 0) -> Expr:
-    """`edit_rule`, where numeric comparisons allow a slack of TOLERANCE times their largest term."""
+    """`edit_rule`, where numeric comparisons allow a slack of the tolerance times their largest term."""
     rule = edit_rule(scope, edit, later)
     numbers = {field.id for field in rule.fields if field.kind in NUMBER_KINDS}
     numbers |= {lag.id for lag in rule.lags if lag.field and lag.field.kind in NUMBER_KINDS}
+
+    fields = {field.id: field for field in rule.fields} | {lag.id: lag.field for lag in rule.lags if lag.field}
+
+    def compare(left: exp.Expr, operator: str, right: exp.Expr) -> exp.Expr:
+        read = (fields.get(column.name) for side in (left, right) for column in side.find_all(exp.Column))
+        return _compare(left, operator, right, tolerance_of(filter(None, read)))
 
     def is_number(node: exp.Expr) -> bool:
         if isinstance(node, exp.Column):
@@ -55,24 +69,24 @@ def edit_condition(scope: Scope, edit: Edit, later: int = 0) -> Expr:
     def loosen(node: exp.Expr) -> exp.Expr:
         if isinstance(node, exp.Between) and all(map(is_number, (node.this, node.args["low"], node.args["high"]))):
             return exp.paren(
-                exp.and_(_compare(node.this, ">=", node.args["low"]), _compare(node.this, "<=", node.args["high"]))
+                exp.and_(compare(node.this, ">=", node.args["low"]), compare(node.this, "<=", node.args["high"]))
             )
         if isinstance(node, exp.In) and is_number(node.this) and all(map(is_number, node.expressions)):
             is_exact = all(item.is_int for item in node.expressions) and isinstance(node.this, exp.Column)
             return (
-                node if is_exact else exp.paren(exp.or_(*(_compare(node.this, "=", item) for item in node.expressions)))
+                node if is_exact else exp.paren(exp.or_(*(compare(node.this, "=", item) for item in node.expressions)))
             )
         if type(node) in _COMPARISONS and is_number(node.this) and is_number(node.expression):
-            return _compare(node.this, _COMPARISONS[type(node)], node.expression)
+            return compare(node.this, _COMPARISONS[type(node)], node.expression)
         return node
 
     return replace(rule, tree=rule.tree.transform(loosen))
 
 
-def _compare(left: exp.Expr, operator: str, right: exp.Expr) -> exp.Expr:
+def _compare(left: exp.Expr, operator: str, right: exp.Expr, tolerance: float) -> exp.Expr:
     terms = [term.sql(TEMPLATE_DIALECT) for side in (left, right) for term in _terms(side) if not _is_zero(term)]
     sides = {"left": left.sql(TEMPLATE_DIALECT), "right": right.sql(TEMPLATE_DIALECT)}
-    return parse_generated(render("edits/compare", operator=operator, terms=terms, tolerance=TOLERANCE, **sides))
+    return parse_generated(render("edits/compare", operator=operator, terms=terms, tolerance=tolerance, **sides))
 
 
 def _is_zero(term: exp.Expr) -> bool:

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from sqlimpute.binding.fields import Field
 from sqlimpute.compiler.workspace import Relation, Workspace
-from sqlimpute.edits.conditions import NOISE, TOLERANCE
+from sqlimpute.edits.conditions import NOISE, tolerance_of
 from sqlimpute.edits.deduction import Bound, Deduction
 from sqlimpute.edits.formulas import Value
 from sqlimpute.edits.screening import Screening, as_doubles, sum_columns, variables_of
@@ -77,6 +77,7 @@ def _continuous_values(screening: Screening, groups: Relation, deductions: Mappi
         bounds=ws.values("bounds", types, rows),
         variables=read,
     )
-    options = {"has_choices": len(rows) > len(numbers), "tolerance": TOLERANCE, "noise": NOISE}
+    tolerance = tolerance_of(screening.system.variables[number].field for number in read)
+    options = {"has_choices": len(rows) > len(numbers), "tolerance": tolerance, "noise": NOISE}
     # Unless it is materialised, an engine may compute each long sum again for every place that reads it.
     return ws.view("pinned", "edits/pinning:pinned", points=ws.materialised(points), **options)

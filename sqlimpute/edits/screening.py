@@ -7,7 +7,7 @@ from fractions import Fraction
 from sqlimpute.binding.fields import Expr
 from sqlimpute.compiler.workspace import Relation, Workspace
 from sqlimpute.edits.clauses import BELOW, NEVER, Atom, Clause, mask_of, members
-from sqlimpute.edits.conditions import TOLERANCE
+from sqlimpute.edits.conditions import tolerance_of
 from sqlimpute.edits.system import EditSystem
 from sqlimpute.edits.variables import EditVariable
 from sqlimpute.records.state import FILLED, Records
@@ -93,7 +93,7 @@ class Screening:
             discrete=sorted({variable for clause in numbers for variable, _ in clause.exclusions}),
             has_choices=any(len(clause.atoms) + len(clause.exclusions) > 1 for clause in numbers),
             words=words,
-            tolerance=TOLERANCE,
+            tolerance=tolerance_of(self.system.variables[number].field for number in continuous),
         )
         finer, found = self._grouped(verdicts, ["parent_id", *words])
         return finer, [(parent, [tests[parent][place] for place in _raised(rest)]) for parent, *rest in found]

@@ -11,7 +11,7 @@ from functools import cached_property
 
 from sqlimpute.binding.fields import Field
 from sqlimpute.edits.clauses import AT_MOST, BELOW, Atom, mask_of
-from sqlimpute.edits.conditions import TOLERANCE
+from sqlimpute.edits.conditions import tolerance_of
 from sqlimpute.edits.formulas import OneOf, Value
 
 
@@ -48,7 +48,7 @@ class EditVariable:
         """How far a number may lie from each point, and still count as equal to it."""
         points = [-math.inf, *map(float, self.points), math.inf]
         return [
-            min(TOLERANCE * abs(point), (point - low) / 4, (high - point) / 4)
+            min(tolerance_of([self.field]) * abs(point), (point - low) / 4, (high - point) / 4)
             for low, point, high in zip(points, points[1:], points[2:], strict=False)
         ]
 

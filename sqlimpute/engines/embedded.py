@@ -43,10 +43,12 @@ def readable(frame: Any) -> Any:
     """A caller's frame, in a form that the embedded engine can read, and read again."""
     library = type(frame).__module__.lstrip("_").split(".")[0]
     if library == "polars":
-        return (frame.collect() if hasattr(frame, "collect") else frame).to_arrow()
-    if library == "pandas" and hasattr(frame, "select_dtypes"):
-        periods = [column for column, kind in frame.dtypes.items() if str(kind).startswith("period")]
-        return frame.astype(dict.fromkeys(periods, "string")) if periods else frame  # DuckDB cannot read them
+        import polars as pl
+
+        frame = frame.collect() if hasattr(frame, "collect") else frame
+        kinds = getattr(frame, "schema", {}).items()
+        wide = {name: pl.Decimal(38, 0) for name, kind in kinds if str(kind).endswith("Int128")}  # Arrow has none
+        return (frame.cast(wide) if wide else frame).to_arrow()
     if library == "pyarrow" and hasattr(frame, "read_all"):
         return frame.read_all()
     return frame.to_arrow_table() if library == "duckdb" else frame

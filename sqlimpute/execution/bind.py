@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 
 import sqlimpute.steps  # noqa: F401
+from sqlimpute.binding.declared import declare_columns, keep_codes, notes_on_files, skip_pattern
 from sqlimpute.binding.fields import Field
 from sqlimpute.binding.inputs import ROW_NUMBER, Input, Inputs
 from sqlimpute.binding.job import Job
+from sqlimpute.binding.numeric_text import read_text_as_numbers
 from sqlimpute.binding.params import Params
 from sqlimpute.binding.scope import Scope
 from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.dialect import Dialect
 from sqlimpute.compiler.types import Column
 from sqlimpute.edits.conditions import edit_condition
-from sqlimpute.errors import DataError, SourceError, SpecError
+from sqlimpute.errors import SourceError, SpecError
 from sqlimpute.estimation.checks import check_estimates
 from sqlimpute.execution.derived_columns import add_derived_columns, check_order, settle_derived_types
 from sqlimpute.execution.every_column import spell_out_targets
@@ -52,6 +54,7 @@ def bind(
 
     # Types are settled first, since each expression is checked against them.
     add_derived_columns(job, steps, findings)
+    declare_columns(job)
     _identify(job, findings)
     spell_out_targets(job, steps, findings)
     _read_text_as_numbers(job, steps)
@@ -77,25 +80,14 @@ def bind(
     if document.problems or findings.problems:
         raise document.refusal(findings.problems)
     job.warnings += spec_warnings(job, steps)
-    job.warnings += _notes_on_files(job)
+    job.warnings += notes_on_files(job)
+    keep_codes(job)
     return job
-
-
-def _notes_on_files(job: Job) -> list[str]:
-    """How files were read. A column that reads two ways is an error, unless the spec leaves it alone."""
-    notes = [warning for found in job.inputs.opened if found.file for warning in found.file.warnings]
-    for field in job.scope.used if job.source.file else []:
-        assert job.source.file
-        if ambiguity := job.source.file.ambiguities.get(field.name):
-            raise DataError(ambiguity)
-        caution = job.source.file.cautions.get(field.name)
-        notes += [caution] if caution and not field.rules.missing else []
-    return notes
 
 
 def _source(document: Document, inputs: Inputs, opened: Input | None) -> Input:
     spec = document.spec
-    source = opened or inputs.open(spec.source, dict(spec.variables.items()))
+    source = opened or inputs.open(spec.source, dict(spec.variables.items()), spec)
     if spec.key:
         return source
     if not source.is_local or spec.period or spec.implicate:
@@ -135,19 +127,11 @@ def _identify(job: Job, findings: Findings) -> None:
 
 
 def _read_text_as_numbers(job: Job, steps: dict[int, Method]) -> None:
-    """A text column that is used as a number is converted, so that a stray word in it is named."""
-    wanted: list[Field | None] = []
-    for _, text in references(job.spec):
-        with Findings().at():
-            wanted += [job.scope.find(text)] if isinstance(text, NumberText) else []
+    needed: list[Field] = []
     for step in steps.values():
         with Findings().at():
-            wanted += step.numeric_columns(job)
-    for field in dict.fromkeys(wanted):
-        if field and field.kind == "text" and field.rules.type is None and field not in job.identity:
-            job.scope.retype(field, "DOUBLE")
-            if not field.rules.missing:
-                job.warnings.append(f"'{field.name}' is text, and is read as numbers. Set its `type` to say so.")
+            needed += step.numeric_columns(job)
+    read_text_as_numbers(job, needed)
 
 
 def _settle_targets(job: Job, steps: dict[int, Method]) -> None:
@@ -179,7 +163,7 @@ def _bind_rules(job: Job, findings: Findings) -> None:
         with findings.at("variables", name):
             field = scope.field(name)
             with findings.at("variables", name, "applies"):
-                field.applies = scope.condition(rules.applies) if rules.applies else None
+                field.applies = skip_pattern(scope, field, rules.applies) if rules.applies else None
             for side, limit in (("min", rules.min), ("max", rules.max)):
                 if limit is not None:
                     with findings.at("variables", name, side):

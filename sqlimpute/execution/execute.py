@@ -20,6 +20,7 @@ from sqlimpute.outputs.checks import (
     warn_of_skip_pattern_violations,
 )
 from sqlimpute.outputs.data import data_table
+from sqlimpute.outputs.declared_codes import warn_of_unlisted_codes
 from sqlimpute.outputs.failures import edit_tables
 from sqlimpute.outputs.limits import require_limits, require_rows
 from sqlimpute.outputs.partitions import with_partition
@@ -78,6 +79,7 @@ def execute(
         audit = audit_table(records, history, unfinished)
     outputs = {"data": data, "audit": audit, "summary": summary}
     warn_of_skip_pattern_violations(records, history)
+    warn_of_unlisted_codes(ws, job, outputs["audit"])
     warn_of_dropped_answers(records)
     if job.edits:
         outputs |= edit_tables(records, history)

@@ -1,56 +1,129 @@
 """Finds the table in a delimited text file: its encoding, its separator and its header."""
 
 import csv
+import glob
 import gzip
 import io
 import itertools
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, cast
 
 from sqlimpute.encodings import detect_encoding, marked_encoding
 from sqlimpute.errors import DataError
+from sqlimpute.files.headers import column_names, find_header
 from sqlimpute.spec.source import Source
-
-MOST_COLUMNS = 10_000
 
 _SEPARATORS = ",;\t|"
 _HEAD_BYTES = 1 << 20
 _HEAD_ROWS = 1100
+_QUOTED = re.compile(r'"(?:[^"]|"")*"')
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A UTF-8 file whose first line is its header, and whose rows all have the same fields."""
+    """UTF-8 files whose first line is their header, and whose rows all have the same fields."""
 
-    path: Path
+    paths: list[Path]
     names: list[str]
     separator: str = ","
     # The separator of the user's own file, which hints at its decimal mark.
     first_separator: str = ","
     is_converted: bool = False
     warnings: list[str] = field(default_factory=list)
+    labels: Sequence[str] = ()
+    # The row and column of the user's file, from 0, at which the records start.
+    corner: tuple[int, int] = (1, 0)
+    # A pattern that matches just these paths.
+    pattern: Path | None = None
+    # Of a spreadsheet: the columns whose cells are all text.
+    text_cells: Collection[int] | None = None
+
+    @property
+    def patterns(self) -> list[str]:
+        """The reader takes any path as a pattern, so that a[1].csv would read a1.csv."""
+        return [str(self.pattern)] if self.pattern else [glob.escape(str(path)) for path in self.paths]
+
+    def is_like(self, other: "Layout | None") -> bool:
+        return other is not None and (self.names, self.separator) == (other.names, other.separator)
 
 
-def plain_layout(path: Path, source: Source) -> Layout | None:
+def plain_layout(path: Path, source: Source, gaps: Collection[str]) -> Layout | None:
     """The layout of a file that, to judge by its start, the embedded engine can read as it is."""
     with _open(path) as file:
         start = file.read(_HEAD_BYTES)
-    if (source.encoding or marked_encoding(start) or "utf-8") not in ("utf-8", "utf-8-sig") or source.header_row:
+    encoding = source.encoding or marked_encoding(start) or "utf-8"
+    if encoding not in ("utf-8", "utf-8-sig") or source.header_row not in (None, 1):
         return None
     head = start.decode("utf-8-sig", errors="replace")
     separator = source.separator or _separator(head)
     rows = _head_rows(head, separator)
-    if not rows or _header_position(rows) or rows[0] != _names(rows[0], path):
+    if (
+        not rows
+        or rows[0] != column_names(rows[0], path)
+        or (header := find_header(rows, path, source, gaps)).start > 1
+    ):
         return None
-    return Layout(path, rows[0], separator, separator)
+    return Layout([path], rows[0], separator, separator, warnings=header.warnings)
 
 
-def repaired(path: Path, source: Source, copy: Path) -> Layout:
+def united(layouts: Sequence[Layout], pattern: Path | None, new_path: Callable[[], Path]) -> Layout:
+    """Several files as one, by their columns' names. Those that differ in their columns must have been rewritten."""
+    first, warnings = layouts[0], [warning for layout in layouts for warning in layout.warnings]
+    separators = {layout.first_separator for layout in layouts}
+    # With a semicolon in any, 1.234 is not taken on trust.
+    first = replace(first, warnings=warnings, first_separator=";" if ";" in separators else first.first_separator)
+    if all(map(first.is_like, layouts)):
+        paths = [path for layout in layouts for path in layout.paths]
+        return replace(first, paths=paths, pattern=None if first.is_converted else pattern)
+    places = [_places(layout.names) for layout in layouts]
+    names: dict[tuple[str, int], str] = {}
+    for layout, own in zip(layouts, places, strict=True):
+        names |= {key: layout.names[place] for key, place in own.items() if key not in names}
+    with (copy := new_path()).open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
+        writer.writerow(names.values())
+        for layout, own in zip(layouts, places, strict=True):
+            order = [own.get(key) for key in names]
+            with layout.paths[0].open(encoding="utf-8", newline="") as part:
+                rows = itertools.islice(csv.reader(part), 1, None)
+                writer.writerows(["" if place is None else row[place] for place in order] for row in rows)
+    if partial := [f"'{name}'" for key, name in names.items() if not all(key in own for own in places)]:
+        warnings.append(f"Some of the files lack {', '.join(partial[:10])}, so their rows have gaps there.")
+    return replace(first, paths=[copy], names=list(names.values()))
+
+
+def _places(names: Sequence[str]) -> dict[tuple[str, int], int]:
+    """Each column's position, by its name and by how often that has come."""
+    seen: Counter[str] = Counter()
+    places = {}
+    for place, name in enumerate(map(str.lower, names)):
+        seen[name] += 1
+        places[name, seen[name]] = place
+    return places
+
+
+def has_bare_quotes(path: Path, encoding: str = "utf-8") -> bool:
+    """Whether, in a file with tabs, every line is a whole row, and some field starts a quote that it does not end."""
+    widths, is_found = set(), False
+    with io.TextIOWrapper(_open(path), encoding=encoding) as file:
+        for line in filter(str.strip, itertools.dropwhile(lambda line: "\t" not in line, file)):
+            widths.add(line.count("\t"))
+            if not is_found and '"' in line:
+                cells = line.rstrip("\n").split("\t")
+                is_found = any(cell.startswith('"') and not _QUOTED.fullmatch(cell) for cell in cells)
+    return is_found and len(widths) == 1
+
+
+def _line_as_row(line: str) -> list[str]:
+    cells = line.rstrip("\r\n").split("\t")
+    return [cell[1:-1].replace('""', '"') if _QUOTED.fullmatch(cell) else cell for cell in cells]
+
+
+def repaired(path: Path, source: Source, gaps: Collection[str], copy: Path) -> Layout:
     """Reads the file with Python's more forgiving reader, and writes it to `copy` in the plain layout."""
     encoding = source.encoding or detect_encoding(lambda: _open(path))
     remedy = f"Say which it has, as in source: {{name: {path.name}, encoding: cp1251}}, or save it as UTF-8."
@@ -64,41 +137,37 @@ def repaired(path: Path, source: Source, copy: Path) -> Layout:
             declared = re.fullmatch(r'"?sep=(.)"?\s*', first)
             head = [first] * (not declared) + file.readlines(_HEAD_BYTES)
             separator = source.separator or (declared[1] if declared else _separator("".join(head)))
-            reader = csv.reader(itertools.chain(head, file), delimiter=separator, skipinitialspace=True, strict=True)
-            return rewrite(reader, path, source, copy, separator, warnings)
+            lines = itertools.chain(head, file)
+            reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+            rows = map(_line_as_row, lines) if separator == "\t" and has_bare_quotes(path, encoding) else reader
+            layout = rewrite(rows, path, source, gaps, copy)
+            return replace(layout, first_separator=separator, warnings=warnings + layout.warnings)
     except UnicodeError as error:
         raise DataError(f"{path} has bytes that are not {encoding}: {error}. {remedy}") from None
     except csv.Error as error:
         raise DataError(f"Line {reader.line_num} of {path} cannot be read: {error}. Look for a stray quote.") from None
 
 
-def rewrite(
-    rows: Iterable[list[str]], path: Path, source: Source, copy: Path, separator: str, warnings: list[str]
-) -> Layout:
-    """Writes the rows from the header on to `copy`. A title above the header is left out, with a warning."""
+def rewrite(rows: Iterable[list[str]], path: Path, source: Source, gaps: Collection[str], copy: Path) -> Layout:
+    """Writes the header and the records to `copy`, without any title above or labels beneath."""
     rest = iter(rows)
     head = list(itertools.islice(rest, _HEAD_ROWS))
-    position = source.header_row - 1 if source.header_row else _header_position(head)
-    if position >= len(head) or not any(cell.strip() for cell in head[position]):
-        raise DataError(f"{path} has no header row. Put the columns' names in its first row, or set source.header_row.")
-    if not source.header_row and any(cell.strip() for row in head[:position] for cell in row):
-        warnings.append(
-            f"Row {position + 1} of {path.name} was taken as its header. If it is not, set source.header_row."
-        )
-    header = head[position]
-    is_padded = any(cell != cell.strip() for cell in header)
+    header = find_header(head, path, source, gaps)
+    records = head[header.start :]
+    is_padded = any(cell != cell.strip() for cell in header.cells)
     # Unnamed columns at either edge, with nothing in them, are a spreadsheet's margins.
     filled = [
-        i for i, name in enumerate(header) if name.strip() or any(i < len(r) and r[i].strip() for r in head[position:])
+        i for i, name in enumerate(header.cells) if name.strip() or any(i < len(r) and r[i].strip() for r in records)
     ]
     first, end = filled[0], filled[-1] + 1
-    names = _names(header[first:end], path)
+    names = column_names(header.cells[first:end], path)
     with copy.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
         writer.writerow(names)
-        for row in _checked(itertools.chain(head[position + 1 :], rest), first, end, position + 2, path):
+        for row in _checked(itertools.chain(records, rest), first, end, header.start + 1, path):
             writer.writerow([cell.strip() for cell in row] if is_padded else row)
-    return Layout(copy, names, first_separator=separator, is_converted=True, warnings=warnings)
+    labels, corner = header.labels[first:end], (header.start, first)
+    return Layout([copy], names, is_converted=True, warnings=header.warnings, labels=labels, corner=corner)
 
 
 def _checked(rows: Iterable[list[str]], first: int, end: int, start: int, path: Path) -> Iterator[list[str]]:
@@ -133,27 +202,3 @@ def _separator(head: str) -> str:
         return rows, (separator != ",") == bool(rows)
 
     return max(_SEPARATORS, key=score)
-
-
-def _header_position(rows: list[list[str]]) -> int:
-    """The first row that is as wide as the table, and mostly filled."""
-    spans = [[i for i, cell in enumerate(row) if cell.strip()] for row in rows]
-    widths = Counter(len(row) for row, span in zip(rows, spans, strict=True) if span)
-    width = max(widths, key=lambda width: (widths[width], width), default=0)
-    table = [span for row, span in zip(rows, spans, strict=True) if span and len(row) == width]
-    last, most = max((span[-1] for span in table), default=0), max(map(len, table), default=0)
-    wide = (i for i, span in enumerate(spans) if span and span[-1] >= last and len(span) * 2 > most)
-    position = next(wide, 0)
-    # A header has no numbers. A row of them is a record, under a header that is narrower than it should be.
-    is_record = rows and any(re.fullmatch(r"-?(\d{1,3}|\d+[.,]\d+)", cell.strip()) for cell in rows[position])
-    above = [i for i in range(position) if len(spans[i]) > 1]
-    return above[-1] if is_record and above else position
-
-
-def _names(header: list[str], path: Path) -> list[str]:
-    names = [unicodedata.normalize("NFC", " ".join(name.split())) or f"column{i}" for i, name in enumerate(header, 1)]
-    if len(names) > MOST_COLUMNS:
-        raise DataError(f"{path} has {len(names):,} columns, and the limit is {MOST_COLUMNS:,}. Check its line ends.")
-    if repeated := [name for name, count in Counter(map(str.lower, names)).items() if count > 1]:
-        raise DataError(f"{path} has two columns called '{repeated[0]}'. Rename one, or set source.header_row.")
-    return names

@@ -1,5 +1,6 @@
 """A text file's empty column is read as numbers, unless the spec shows that it is meant to hold text."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 
@@ -23,16 +24,22 @@ def meant_as_text(empty: Collection[str], columns: Sequence[Column], spec: Spec)
         return []
     texts = {column.name.lower() for column in columns if column.kind == "text"}
     declared = {name.lower() for name, rules in spec.variables.items() if rules.type not in (None, "category")}
-    found = set()
-    for _, text in references(spec):
-        with suppress(SpecError):  # a mistake is reported when the expression is bound
-            found |= set(_beside_text(parse_expression(text), texts))
+    found = used_as_text(spec, texts)
     for step in spec.steps:
         value = step.given_value()
         with suppress(SpecError):
             if isinstance(value, str) and (value.lower() in texts or _is_text(parse_expression(value), texts)):
                 found |= {text.lower() for place, text in references(step) if place[0] == "impute"}
     return [name for name in empty if name.lower() in found - declared]
+
+
+def used_as_text(spec: Spec, texts: set[str]) -> set[str]:
+    """The columns, in lower case, that an expression takes as text. `texts` are those that are known to be."""
+    found = set()
+    for _, text in references(spec):
+        with suppress(SpecError):  # a mistake is reported when the expression is bound
+            found |= set(_beside_text(parse_expression(text), texts))
+    return found
 
 
 def _beside_text(tree: exp.Expr, texts: set[str]) -> Iterator[str]:
@@ -48,5 +55,5 @@ def _is_text(node: exp.Expr, texts: set[str]) -> bool:
         return any(_is_text(branch.args["true"], texts) for branch in node.args["ifs"])
     if isinstance(node, exp.Column):
         return node.name.lower() in texts
-    # SQL lets a number stand in quotes.
-    return node.is_string and not node.name.lstrip("+-").replace(".", "", 1).isdigit()
+    # SQL lets a number stand in quotes. One with a leading zero is a code.
+    return node.is_string and not re.fullmatch(r"[-+]?(0|[1-9]\d*|(?=\.\d))(\.\d*)?", node.name)

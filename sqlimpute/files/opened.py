@@ -2,6 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
+
+# Of text that holds only numbers. It is "padded" if only leading zeros, or a spreadsheet's text cells, kept it text.
+Numerals = Literal["plain", "padded"] | None
 
 
 @dataclass(frozen=True)
@@ -13,8 +17,10 @@ class Declaration:
     # The declared missing codes that occur in it, such as -9 or .r. It has a gap there, and `code_column` the code.
     codes: Sequence[str] = ()
     code_column: str | None = None
+    may_have_codes: bool = False
     # Whether its numbers were stored with seven digits, whatever type they are read in.
     is_single_precision: bool = False
+    numerals: Numerals = None
     is_category: bool = False
     # An ordered category's values, from the lowest.
     levels: Sequence[str] = ()

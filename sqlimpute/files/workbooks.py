@@ -4,19 +4,34 @@ import datetime
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from xml.etree import ElementTree
 
 from sqlimpute.errors import DataError, SpecError, suggest
+from sqlimpute.files.delimited import Layout, rewrite
 from sqlimpute.files.libraries import library
 from sqlimpute.spec.source import Source
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
 
-def sheet_rows(path: Path, source: Source) -> tuple[Iterator[list[str]], list[str]]:
-    """A worksheet's cells as text, and warnings about which sheet that was and which cells had no value."""
+def sheet_layout(path: Path, source: Source, gaps: Collection[str], copy: Path) -> Layout:
+    """Writes a worksheet to `copy` as delimited text, and notes the columns that held nothing but text."""
+    rows, warnings = _cells(path, source)
+    decimal = source.decimal or "."
+    layout = rewrite(([_as_text(cell, decimal) for cell in row] for row in rows), path, source, gaps, copy)
+    top, left = layout.corner
+    texts = {
+        i for i in range(len(layout.names)) if all(isinstance(row[left + i], str) for row in islice(rows, top, None))
+    }
+    return replace(layout, warnings=warnings + layout.warnings, text_cells=texts)
+
+
+def _cells(path: Path, source: Source) -> tuple[list[list[object]], list[str]]:
+    """A worksheet's cells, and warnings about which sheet that was and which cells had no value."""
     calamine = library("python_calamine")
     try:
         book = calamine.CalamineWorkbook.from_path(str(path))
@@ -32,7 +47,7 @@ def sheet_rows(path: Path, source: Source) -> tuple[Iterator[list[str]], list[st
         warnings.append(f"Of {path.name}, the largest sheet was read: '{sheet.name}'. Set source.sheet to choose.")
     if any("" in row for row in rows):
         warnings += _warnings_of_errors(path, sheet.name)
-    return ([_as_text(cell, source.decimal or ".") for cell in row] for row in rows), warnings
+    return rows, warnings
 
 
 def _as_text(cell: object, decimal: str) -> str:
@@ -40,6 +55,9 @@ def _as_text(cell: object, decimal: str) -> str:
         return str(int(cell)) if cell.is_integer() and abs(cell) < 1e15 else repr(cell).replace(".", decimal)
     if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
         return str(cell.date())
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(round(abs(cell.total_seconds())), 60)
+        return f"{'-' * (cell.days < 0)}{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     return str(cell)
 
 

@@ -91,7 +91,7 @@ class NewRows:
         # Codes such as 01234 must not turn into numbers because this file has none with a leading zero.
         as_text = {c.name: Variable(type="text") for c in self.manifest.columns if c.read_as == "text"}
         inputs.params = Params(document.spec.params)
-        self._given = given = inputs.open(document.spec.source, {**document.spec.variables, **as_text})
+        self._given = given = inputs.open(document.spec.source, {**document.spec.variables, **as_text}, document.spec)
         found = self._matched(given)
         changes = {c.name: _Change(c, c) for c in given.columns}
         for trained in (trained for trained in self.manifest.columns if trained.name in found):
@@ -117,6 +117,7 @@ class NewRows:
         if not job.spec.key:
             source = source.numbered()
             changes = [_Change(source.columns[0], source.columns[0]), *changes]
+        changes = [*changes, *(_Change(column, column) for column in source.code_columns)]
         relation = job.inputs.relation(ws, source)
         doubtful = [change for change in changes if change.must_be_empty or change.drops_time]
         if doubtful and ws.live:

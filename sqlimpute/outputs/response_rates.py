@@ -18,7 +18,7 @@ def response_rates_table(records: Records, spec: ResponseRates) -> Output:
         "by": by,
         "items": items,
         "characteristics": characteristics,
-        "item_refusal": list(map(code_label, spec.item_refusal)),
+        "item_refusal": spec.item_refusal,
     }
     codes = {outcome: list(map(code_label, getattr(spec, outcome))) for outcome in OUTCOMES}
     status = scope.expr(spec.status)

@@ -45,7 +45,7 @@ def stage(ws: Workspace, job: Job) -> Staged:
     is_stored = not (job.key_is_row_id and ws.dialect.scans_in_place)
     if is_stored:
         base = ws.stored(base)
-    ws.require(*_conversion_checks(ws, job, source), *_record_checks(ws, job, base))
+    ws.require(*_conversion_checks(ws, job, source), *_digit_checks(ws, job, source), *_record_checks(ws, job, base))
     if job.period and job.spec.period and not job.spec.period.unit:
         problem = f"The period '{job.period.name}' looks like codes, whose years would not join up"
         remedy = "If it is, set period.unit to month or quarter."
@@ -86,6 +86,19 @@ def _conversion_checks(ws: Workspace, job: Job, source: Relation) -> list[Check]
         and not field.is_derived
         and (field.column.kind, field.kind) != ("integer", "float")
     ]
+
+
+def _digit_checks(ws: Workspace, job: Job, source: Relation) -> list[Check]:
+    """The data table gives a target's reported values in the type that it widened to."""
+    fields = [
+        field
+        for field in job.scope.targets
+        if field.kind == "float" and (field.column.kind == "text" or field.column.type.endswith(("BIGINT", "HUGEINT")))
+    ]
+    problem = "A reported whole number would lose digits, in a column that has to take fractions"
+    remedy = "Set that variable's `type` to integer, so that imputed values are rounded, or list it under `missing`."
+    views = [ws.view("too_long", "records/checks:too_long", source=source, fields=fields)] if fields else []
+    return [Check(view, problem, remedy) for view in views]
 
 
 def _record_checks(ws: Workspace, job: Job, base: Relation) -> list[Check]:

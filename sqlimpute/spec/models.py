@@ -1,5 +1,6 @@
 """The spec as a whole."""
 
+import datetime
 from typing import Annotated, Any, Literal, Self
 
 import pydantic
@@ -48,10 +49,42 @@ def _transform(value: Any) -> Any:
     return value
 
 
+class Range(Model):
+    """The numbers within some limits. `min` and `max` count as within, and `above` and `below` do not."""
+
+    min: int | float | None = None
+    max: int | float | None = None
+    above: int | float | None = None
+    below: int | float | None = None
+
+    @property
+    def conditions(self) -> list[tuple[str, float]]:
+        limits = {">=": self.min, "<=": self.max, ">": self.above, "<": self.below}
+        return [(sign, limit) for sign, limit in limits.items() if limit is not None]
+
+    def holds(self, number: float) -> bool:
+        return all(
+            "=" in sign if number == limit else (number > limit) == (">" in sign) for sign, limit in self.conditions
+        )
+
+    @pydantic.model_validator(mode="after")
+    def _holds_something(self) -> Self:
+        limits = [limit for _, limit in self.conditions]
+        if not limits or (len(limits) > 1 and not self.holds((min(limits) + max(limits)) / 2)):
+            raise ValueError("give limits with some number within them, as in {below: 0} or {min: 97, max: 99}.")
+        return self
+
+
+def _code_or_range(value: Any) -> Any:
+    if not isinstance(value, dict | Range | str | int | float | datetime.date):
+        raise ValueError("give one number, text, date, true or false, or a range such as {below: 0}")
+    return Range.model_validate(value) if isinstance(value, dict) else value
+
+
 class Variable(Model):
     """How one column is read, and what may be written to it."""
 
-    missing: Listed[Code] = Field(default=[])
+    missing: Listed[Annotated[Code | Range, pydantic.BeforeValidator(_code_or_range)]] = Field(default=[])
     applies: Condition | None = None
     min: Value | None = None
     max: Value | None = None

@@ -20,8 +20,10 @@ class Source(Model):
     decimal: Literal[".", ","] | None = None
     date_format: str | None = None
     gaps: Listed[Text] | None = None
-    header_row: Annotated[int, pydantic.Field(ge=1, le=1000)] | None = None
+    header_row: Annotated[int, pydantic.Field(ge=0, le=1000)] | None = None
+    label_rows: Annotated[int, pydantic.Field(ge=0, le=50)] | None = None
     sheet: Text | None = None
+    member: Text | None = None
 
     @pydantic.model_validator(mode="before")
     @classmethod

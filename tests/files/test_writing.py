@@ -81,6 +81,6 @@ def test_a_pattern_never_takes_in_the_last_runs_output(tmp_path):
     (tmp_path / "in").mkdir()
     pd.DataFrame({"y": [1]}).to_parquet(tmp_path / "in/a.parquet")
     for _ in range(2):
-        assert run_into(tmp_path, "source: in/*.parquet", "--format", "parquet").exit_code == 0
-    refused = run_into(tmp_path, "source: '*/*.parquet'", "--format", "parquet")
+        assert run_into(tmp_path, "{source: in/*.parquet, key: y}", "--format", "parquet").exit_code == 0
+    refused = run_into(tmp_path, "{source: '*/a*.parquet', key: y}", "--format", "parquet")
     assert "which the spec reads" in str(refused.exception)

@@ -74,7 +74,12 @@ class ChainOptions(Imputes):
         targets, formulas = set(self.targets(job)), self.formulas(job)
         ordered = {job.scope.field(name) for name in self.categories}
         for field, model in self.declared_models(job).items():
-            if problem := _misfit(field, model, field in targets and field not in formulas, field in ordered):
+            if problem := _misfit(
+                field,
+                model,
+                field in targets and field not in formulas,
+                field in ordered or bool(field.levels and model == "ordinal"),
+            ):
                 findings.add("categories" if field in ordered else "models", problem)
         for field in self.targets(job):
             if field.kind == "other":

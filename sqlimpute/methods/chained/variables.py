@@ -152,6 +152,8 @@ def describe(
         levels = levels_of(run.ws, rows, [one.expr for one in batch], f"Step {run.name}")
         for one, found in zip(batch, levels, strict=True):
             one.categories = found
+    for one in (one for column, one in targets.items() if column.levels and one.model == "ordinal"):
+        one.categories.sort(key=lambda category: [*one.expr.fields[0].levels, category].index(category))
     for name, listed in step.categories.items():
         _put_in_order(run, targets[run.scope.field(name)], listed)
     _check(run, targets)

@@ -9,7 +9,7 @@ from sqlimpute.binding.fields import Field
 from sqlimpute.binding.job import Job
 from sqlimpute.binding.validation import Findings
 from sqlimpute.compiler.workspace import Relation
-from sqlimpute.edits.conditions import NOISE, TOLERANCE
+from sqlimpute.edits.conditions import NOISE, TOLERANCE, tolerance_of
 from sqlimpute.methods.editing.base import Editing
 from sqlimpute.methods.editing.unresolved import report_unresolved
 from sqlimpute.pipeline.bases import Writes
@@ -30,9 +30,11 @@ class _Sum:
     total: str
     parts: list[Field]
     decimals: int | None
+    tolerance: float
 
-    noise: ClassVar[float] = NOISE
-    tolerance: ClassVar[float] = TOLERANCE
+    @property
+    def noise(self) -> float:
+        return NOISE if self.tolerance == TOLERANCE else self.tolerance
 
 
 class Prorate(Editing, Writes):
@@ -115,7 +117,15 @@ class Prorate(Editing, Writes):
         for name, column, names in waiting:
             parts = [job.scope.field(part) for part in names]
             places = [own for own in (self.decimals, *(part.decimals for part in parts)) if own is not None]
-            sums.append(_Sum(name, column, parts, min(places, default=None)))
+            sums.append(
+                _Sum(
+                    name,
+                    column,
+                    parts,
+                    min(places, default=None),
+                    tolerance_of([*parts, *job.scope.expr(self.total).fields]),
+                )
+            )
             waiting += [(part.name, part.id, nested[part]) for part in parts if part in nested]
         return sums
 
