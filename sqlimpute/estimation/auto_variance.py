@@ -162,7 +162,7 @@ class Choice:
             # An imputed filter, or value in `where`, matters also where it keeps its record out.
             where = self.sample.domains.where
             is_selected = self._filters or (where is not None and any(field.is_target for field in where.reads))
-            rows = self.sample.records.own if is_selected else self.sample.rows
+            rows = self.sample.records.own if is_selected or self.statistic.reads_everyone else self.sample.rows
             counts = self.ws.fetch("estimation/results:entering", written=written, rows=rows)
             written = [written[place] for place, count in sorted(counts) if count]
         if all(change.status != "imputed" for _, change, _ in written):

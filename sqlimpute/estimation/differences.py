@@ -59,7 +59,7 @@ class _Difference(Combination):
         ws = source.sample.ws
         options = {"estimates": source.estimates, "cells": source.cells, "slopes": source.slopes, "pairs": pairs}
         paired = ws.table("paired", "estimation/differences:paired", **options)
-        counts = sample and ws.view("counts", "estimation/sample:counts", sample=sample)
+        counts = ws.view("counts", "estimation/sample:counts", sample=sample) if sample else None
         options = {"sizes": source.sizes, "pairs": pairs, "counts": counts, "strata": source.sample.design.strata}
         sizes = ws.table("sizes", "estimation/differences:sizes", is_nested=isinstance(source, _Difference), **options)
         super().__init__(

@@ -17,6 +17,8 @@ USUAL_SHARE = 0.6
 
 
 class PovertyRate(Statistic):
+    reads_everyone = True
+
     def __init__(self, value: Expr, share: float, *, takes_wilson: bool) -> None:
         super().__init__([value])
         self.value, self.share, self.is_share = value, share, takes_wilson

@@ -124,6 +124,8 @@ class Statistic(ABC):
     is_share = False
     # The value whose mean it is, which makes it a share if that holds only 0 and 1.
     averaged: Expr | None = None
+    # Whether it depends on the records that `where` excludes too.
+    reads_everyone = False
     # Set by `prepare`.
     terms: Terms | None = None
 

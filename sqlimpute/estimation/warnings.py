@@ -53,6 +53,12 @@ def warn_of_bias(
                 f"{'its coefficients' if formula else 'differences between its domains'} shrink towards 0. "
                 "Add it to the step's classes or predictors."
             )
+        unseen = statistic.reads - dependencies.inputs[done.name] - (set(done.targets) if is_joint else filled)
+        if estimate.chi_square and unseen:
+            sample.warn(
+                f"step {done.name} imputed {_named(filled & outcome)} without regard to {_named(unseen)}, so their "
+                "association shrinks. Add it to the step's classes or predictors."
+            )
         if writes_means and statistic.is_spread_dependent:
             sample.warn(
                 f"step {done.name} writes typical values of {_named(filled & statistic.reads)} with no residual, "

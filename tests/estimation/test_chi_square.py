@@ -1,5 +1,6 @@
 """The Rao-Scott test, against svychisq of R's survey 4.1."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import NHANES_DESIGN, assert_close, nhanes, records
@@ -41,6 +42,30 @@ def test_imputation_weakens_the_test(run_here):
     estimates = [{"name": "e", "chi_square": ["d", "kind"], "variance": ["naive", "rubin"]}]
     naive, rubin = run_here(survey(), design=DESIGN, imputations=4, steps=steps, estimates=estimates)["e"].statistic
     assert rubin < naive
+
+
+def test_a_step_that_ignores_the_other_column_is_named(run_here):
+    estimates = [{"name": name, "chi_square": [name, "kind"], "variance": "naive"} for name in "cd"]
+    out = run_here(survey(), steps=[{"method": "hot_deck", "impute": "kind", "by": "c"}], estimates=estimates)
+    assert out.warned("Estimate d", "without regard to 'd'") and not out.warned("Estimate c", "without regard")
+
+
+@pytest.mark.parametrize("method", ["matched", "paired"])
+def test_a_two_by_two_table_follows_the_variance_of_its_contrast(run, method):
+    """With one degree of freedom, F is Pearson's statistic over the design effect of a single contrast."""
+    frame, steps = survey().assign(kind=survey().kind.replace("R", "q")), [{"method": "hot_deck", "impute": "kind"}]
+    options = {"design": DESIGN | {"replicates": {"method": "bootstrap", "count": 8}}, "steps": steps}
+    out = run(frame, estimates=[{"name": "e", "chi_square": ["d", "kind"], "variance": method}], **options)
+    shares = out["data"].pivot_table("w", "d", "kind", "sum") / frame.w.sum()
+    cases = " ".join(
+        f"when d || kind = '{d}{kind}' then {(1 if d + kind in ('ap', 'bq') else -1) / shares[kind][d]}"
+        for d in "ab"
+        for kind in "pq"
+    )
+    variance = run(frame, estimates=[{"name": "e", "mean": f"case {cases} end", "variance": method}], **options)["e"]
+    expected = np.outer(shares.sum(axis=1), shares.sum())
+    pearson = ((shares.to_numpy() - expected) ** 2 / expected).sum()
+    assert_close(out["e"].statistic, pearson * (1 / shares.to_numpy()).sum() / variance.variance, 1e-6)
 
 
 def test_a_domain_with_one_value_has_no_test(run_here):

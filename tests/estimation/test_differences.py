@@ -69,6 +69,14 @@ def test_after_imputation_and_weighting(run):
     assert_close(out["e"].variance[1], dropping_psus(frame, raked), 1e-7)
 
 
+def test_matched_and_paired_see_a_difference_of_totals_as_one_signed_total(run):
+    steps, methods = [{"method": "hot_deck", "impute": "y", "by": "c"}], {"variance": ["matched", "paired"]}
+    signed = {"name": "signed", "total": "case when d = 'a' then -y else y end"}
+    design = DESIGN | {"replicates": {"method": "bootstrap", "count": 8}}
+    out = run(survey(), design=design, steps=steps, estimates=[VERSUS | {"total": "y"} | methods, signed | methods])
+    assert_close(out["e"][["estimate", "variance"]][2:], out["signed"][["estimate", "variance"]])
+
+
 def test_copies_pool_their_own_differences(run_here):
     steps = [{"method": "hot_deck", "impute": "y", "by": "d"}]
     out = run_here(survey(), design=DESIGN, imputations=3, steps=steps, estimates=[VERSUS | {"mean": "y"}])

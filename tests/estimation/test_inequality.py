@@ -99,6 +99,16 @@ def test_weighting_and_imputation_are_redone(run):
     assert {*out["gini"].variance_method, *out["redone"].variance_method} == {"reimpute"}
 
 
+def test_a_value_imputed_outside_the_domain_still_moves_its_line(run_here):
+    frame = incomes().assign(income=incomes().income.mask(incomes().y.isna() & (incomes().d == "a")))
+    steps, estimates = (
+        [{"method": "hot_deck", "impute": "income"}],
+        [POOR | {"where": "d = 'b'", "variance": ["naive", "auto"]}],
+    )
+    table = run_here(frame, design=DESIGN, steps=steps, estimates=estimates)["poor"]
+    assert list(table.n_imputed) == [0, 0] and table.variance.nunique() == 2
+
+
 def test_copies_each_have_their_own_line(run_here):
     steps = [{"method": "hot_deck", "impute": "y"}]
     estimates = [GINI | {"gini": "y"}, POOR | {"poverty_rate": "y"}]
