@@ -21,18 +21,21 @@ SHARE, GAP, WITHIN, BETWEEN = 0.3, 0.4, 0.6, 0.15
 ESTIMATES = {
     "poverty rate": {"poverty_rate": "y"},
     "the same in the domain": {"poverty_rate": "y", "where": "low"},
-    "its difference from the rest": {"poverty_rate": "y", "by": "low", "versus": False},
+    "the domain less the rest": {"poverty_rate": "y", "by": "low", "versus": False},
     "share below the true line": {"mean": "y < line", "interval": "wald"},
     "Gini coefficient": {"gini": "y"},
     "difference of medians": {"quantile": ["y", 0.5], "by": "low", "versus": False},
 }
 RATE = ["poverty rate"]
+SEVERAL = [*RATE, "the domain less the rest", "Gini coefficient"]
+BOOTSTRAP = {"method": "bootstrap", "count": 20}
 HOT_DECK = {"steps": [{"method": "hot_deck", "impute": "y", "by": "low"}]}
 # The case, its part of the spec, its replicates, its estimates and their variance methods.
 RUNS: list[tuple[str, dict[str, Any], Any, list[str], list[str]]] = [
     ("complete", {}, None, list(ESTIMATES), ["naive"]),
-    ("complete, 30 bootstrap replicates", {}, {"method": "bootstrap", "count": 30}, RATE, ["naive"]),
-    ("hot deck", HOT_DECK, None, RATE, ["naive", "matched"]),
+    ("complete, bootstrap", {}, BOOTSTRAP, RATE, ["naive"]),
+    ("hot deck", HOT_DECK, None, SEVERAL, ["naive", "matched"]),
+    ("hot deck, bootstrap", HOT_DECK, BOOTSTRAP, RATE, ["paired"]),
     ("hot deck, 5 copies", HOT_DECK | {"imputations": 5}, None, RATE, ["rubin"]),
 ]
 
@@ -72,7 +75,8 @@ def rows(count: int) -> Iterator[str]:
             "estimates": [{"name": name, "variance": methods, **ESTIMATES[name]} for name in names],
             **options,
         }
-        with sqlimpute.run(spec, tables={"surveys": surveys(count, has_gaps="deck" in case)}) as result:
+        frame = surveys(count // 2 if replicates else count, has_gaps="deck" in case)
+        with sqlimpute.run(spec, tables={"surveys": frame}) as result:
             tables = {name: result[name].df() for name in names}
         for name, table in tables.items():
             for method in methods:
