@@ -1,6 +1,8 @@
 """Calibration to 50 totals in 80 supplied replicates, and one estimate, beside R's survey."""
 
+import json
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,6 +36,13 @@ def sample(rows: int) -> tuple[pd.DataFrame, dict[str, Any]]:
 def spec(totals: dict[str, Any], distance: str) -> dict[str, Any]:
     steps = [{"method": "calibrate", "totals": totals, "distance": distance}]
     return {"design": DESIGN, "steps": steps, "estimates": [{"name": "e", "total": "y"}]}
+
+
+def write_job(folder: str, rows: int) -> None:
+    """For a run in another process, whose memory is measured."""
+    frame, totals = sample(rows)
+    frame.to_parquet(Path(folder, "survey.parquet"))
+    Path(folder, "spec.json").write_text(json.dumps({"source": "survey.parquet", **spec(totals, "linear")}))
 
 
 def beside_r(frame: pd.DataFrame, totals: dict[str, Any], distance: str) -> Measurement:

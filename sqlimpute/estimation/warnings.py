@@ -60,11 +60,30 @@ def warn_of_bias(
                 "association shrinks. Add it to the step's classes or predictors."
             )
         if writes_means and statistic.is_spread_dependent:
-            sample.warn(
-                f"step {done.name} writes typical values of {_named(filled & statistic.reads)} with no residual, "
-                "which narrows the distribution and biases this statistic. "
-                "Use a hot deck, predictive mean matching or random residuals."
-            )
+            _warn_of_narrowing(sample, done.name, filled & statistic.reads)
+    if statistic.is_spread_dependent and not job.has_copies:
+        passing = [done for done in filling if cast(Method, done.step).passes_on_imputation]
+        inputs = _passed_on(dependencies, {f for done in passing for f in done.targets if f in statistic.reads})
+        for name, step in dependencies.writing(inputs).items():
+            if step.moves and not (step.is_random or step.copies_values):
+                _warn_of_narrowing(sample, name, inputs & dependencies.targets[name])
+
+
+def _passed_on(dependencies: Dependencies, fields: set[Field]) -> set[Field]:
+    """The columns from which these are derived, however indirectly."""
+    found: set[Field] = set()
+    for name, step in reversed(dependencies.steps.items()):
+        if step.passes_on_imputation:
+            own = (fields | found) & dependencies.targets[name]
+            found |= step.origins(dependencies.job, own)
+    return found
+
+
+def _warn_of_narrowing(sample: Sample, step: str, fields: set[Field]) -> None:
+    sample.warn(
+        f"step {step} writes typical values of {_named(fields)} with no residual, which narrows the distribution and "
+        "biases this statistic. Use a hot deck, predictive mean matching or random residuals."
+    )
 
 
 class Inherited:

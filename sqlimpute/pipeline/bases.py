@@ -11,6 +11,7 @@ from sqlimpute.binding.validation import Findings
 from sqlimpute.errors import suggest
 from sqlimpute.pipeline.method import Method
 from sqlimpute.records.state import State
+from sqlimpute.records.units import warn_of_unclustered_design
 from sqlimpute.spec.base import Condition, Expression, Listed, Target, Text
 
 Count = Annotated[int, pydantic.Field(ge=1, le=2**31 - 1)]
@@ -126,6 +127,7 @@ class Imputes(InClasses, Writes):
             findings.add("across_periods", "only a panel has periods. Add `period` to the spec, or drop this option.")
         if self.unit and self.why_no_unit:
             findings.add("unit", f"{self.method} {self.why_no_unit}. Drop `unit`, or run it on a table of the units.")
+        warn_of_unclustered_design(job, self.unit)
         for text in self.unit:
             if own := job.scope.expr(text).reads.intersection(self.targets(job)):
                 name = min(field.name for field in own)

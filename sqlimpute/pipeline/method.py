@@ -108,6 +108,10 @@ class Method(Step):
         """The type of each new column's values, given the types that the other columns have so far."""
         return []
 
+    def origins(self, job: Job, columns: set[Field]) -> set[Field]:
+        """The columns from which these of its `new_columns` are worked out."""
+        return set()
+
     def targets(self, job: Job) -> list[Field]:
         """The columns that it may fill or blank."""
         names = [name for _, name in references(self) if isinstance(name, TargetText)]

@@ -35,7 +35,7 @@ class Staged:
 
 
 def stage(ws: Workspace, job: Job) -> Staged:
-    source = job.inputs.relation(ws, job.source, {field.name for field in job.scope.used})
+    source = job.inputs.relation(ws, job.source, {field.name for field in _read_from_source(job)})
     copies = _copies(ws, job, source)
     base = _narrow(ws, job, source, copies, job.scope.used)
     if not job.key_is_row_id:
@@ -50,7 +50,7 @@ def stage(ws: Workspace, job: Job) -> Staged:
         problem = f"The period '{job.period.name}' looks like codes, whose years would not join up"
         remedy = "If it is, set period.unit to month or quarter."
         ws.warn_of(Check(ws.view("like_codes", "records/period:like_codes", base=base), problem, remedy))
-    if job.implicate and (fields := [field for field in job.scope.used if not field.applies]):
+    if job.implicate and (fields := [field for field in _read_from_source(job) if not field.applies]):
         options = {"base": base, "job": job, "fields": fields}
         problem = f"One copy of '{job.implicate.name}' has far more gaps than the others"
         remedy = (
@@ -58,6 +58,10 @@ def stage(ws: Workspace, job: Job) -> Staged:
         )
         ws.warn_of(Check(ws.view("unimputed", "records/checks:unimputed_copy", **options), problem, remedy))
     return Staged(ws, job, source, base, copies, is_stored)
+
+
+def _read_from_source(job: Job) -> list[Field]:
+    return [field for field in job.scope.used if not field.is_derived]
 
 
 def _narrow(ws: Workspace, job: Job, source: Relation, copies: Relation | None, fields: Sequence[Field]) -> Relation:
@@ -80,10 +84,9 @@ def _conversion_checks(ws: Workspace, job: Job, source: Relation) -> list[Check]
             f"'{field.name}' should hold {_TYPE_WORDS[field.kind]}, but has",
             f"Correct it, or list it under variables.{field.name}.missing if it means no answer.",
         )
-        for field in job.scope.used
+        for field in _read_from_source(job)
         if field.kind != field.column.kind
         and field.kind != "text"
-        and not field.is_derived
         and (field.column.kind, field.kind) != ("integer", "float")
     ]
 
@@ -92,8 +95,10 @@ def _digit_checks(ws: Workspace, job: Job, source: Relation) -> list[Check]:
     """The data table gives a target's reported values in the type that it widened to."""
     fields = [
         field
-        for field in job.scope.targets
-        if field.kind == "float" and (field.column.kind == "text" or field.column.type.endswith(("BIGINT", "HUGEINT")))
+        for field in _read_from_source(job)
+        if field.is_target
+        and field.kind == "float"
+        and (field.column.kind == "text" or field.column.type.endswith(("BIGINT", "HUGEINT")))
     ]
     problem = "A reported whole number would lose digits, in a column that has to take fractions"
     remedy = "Set that variable's `type` to integer, so that imputed values are rounded, or list it under `missing`."

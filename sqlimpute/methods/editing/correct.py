@@ -80,8 +80,8 @@ class Correct(Editing):
         run.write(Change(cells, list(values), "corrected", ["reason"]))
         read = [field for value in values.values() for field in value.fields if field in run.before.patches]
         if read and not is_replicated(run.before):
-            options = {"records": run.before, "cells": cells, "fields": read, "states": _STATES}
-            offenders = ws.view("from_imputed", "methods/editing/correct:from_imputed", **options)
+            given = {"records": run.before, "cells": cells, "fields": read, "states": _STATES}
+            offenders = ws.view("from_imputed", "methods/editing/correct:from_imputed", **given)
             problem = f"Step {run.name}: a value that is worked out from an imputed one now counts as reported"
             ws.warn_of(Check(offenders, problem, "The variance may be too small. Correct before imputing."))
 

@@ -14,7 +14,7 @@ from sqlimpute.methods.editing.formulas import Formula
 from sqlimpute.pipeline.method import StepRun
 from sqlimpute.pipeline.replicate_batches import is_replicated
 from sqlimpute.records.state import FILLED, Change, State
-from sqlimpute.records.units import Units
+from sqlimpute.records.units import Units, warn_of_unclustered_design
 from sqlimpute.spec.base import Code, Expression, Listed, Text
 
 # A derived value takes the last of these states that any of its inputs has.
@@ -41,6 +41,12 @@ class Derive(Editing):
                 formula = self._formula(job, name)
                 yield formula.field, formula.type
 
+    def origins(self, job: Job, columns: set[Field]) -> set[Field]:
+        found: set[Field] = set()
+        for formula in reversed(self._formulas(job)):
+            found |= formula.reads if formula.field in columns | found else set()
+        return found
+
     def targets(self, job: Job) -> list[Field]:
         return [field for field in map(job.scope.field, self.columns) if field.is_derived]
 
@@ -54,6 +60,7 @@ class Derive(Editing):
                 formula.field.check_takes(formula.value)
                 if formula.field.rules.missing:
                     raise SpecError(f"a derived column has no missing codes. Drop variables.{name}.missing.")
+        warn_of_unclustered_design(job, self.over)
         for text in self.over:
             if own := job.scope.expr(text).reads.intersection(self.targets(job)):
                 findings.add("over", f"'{min(f.name for f in own)}' is made by this step. Derive it in an earlier one.")

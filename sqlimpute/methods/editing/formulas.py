@@ -109,8 +109,10 @@ def _type_of(expr: Expr) -> str:
 
 
 def _bound(scope: Scope, call: _Call) -> Aggregate:
-    binders = {"sum": scope.number, "avg": scope.number, "bool_and": scope.condition, "bool_or": scope.condition}
-    term = binders[call.function](call.term) if call.function in binders else scope.expr(call.term)
+    if call.function in ("bool_and", "bool_or"):
+        term = scope.condition(call.term)
+    else:
+        term = scope.number(call.term) if call.function in ("sum", "avg") else scope.expr(call.term)
     condition = scope.condition(call.condition) if call.condition else None
     function = call.function
     if term.kind == "boolean":  # not every engine has the least of some booleans

@@ -16,6 +16,7 @@ from sqlimpute.methods.weighting.margins import Totals, checked_totals
 from sqlimpute.pipeline.bases import Count
 from sqlimpute.pipeline.method import StepRun
 from sqlimpute.pipeline.replicate_batches import is_replicated
+from sqlimpute.records.units import warn_of_unclustered_design
 from sqlimpute.spec.base import Expression, Listed, Text
 
 
@@ -62,6 +63,7 @@ class Calibrate(Reweighting):
     def check(self, job: Job, findings: Findings) -> None:
         with findings.at("totals"):
             self._controls(job)
+        warn_of_unclustered_design(job, self.unit)
         lower, upper = self.bounds
         if self.distance == "logit" and (lower is None or upper is None or not lower < 1 < upper):
             findings.add("bounds", "the logit distance needs a bound on each side of 1, such as [0.5, 2].")

@@ -146,9 +146,8 @@ class CalibrationRun:
         if misses.max() <= 1e-9:
             return
         is_failed = misses.max(axis=1) > np.where(solution.is_stationary, _ROUNDING, _NEARLY)
-        place, term = np.unravel_index(
-            np.argmax(misses * is_failed[:, None] if is_failed.any() else misses), misses.shape
-        )
+        judged = misses * is_failed[:, None] if is_failed.any() else misses
+        place, term = divmod(int(np.argmax(judged)), len(self.terms))
         worst = (
             f"{self.terms[term].label}{classes[place].place}, which comes to {solution.totals[place, term]:,.10g} "
             f"and should be {targets[place, term]:,.10g}"

@@ -36,9 +36,10 @@ class Control:
     def of(cls, job: Job, column: str | None, totals: float | Totals, classes: Sequence[Expr]) -> "Control":
         """`classes` are the period and `by`. With no `column`, a table's other columns form the categories."""
         scope = job.scope
+        if isinstance(totals, dict):
+            return cls(scope.expr(column).name, None, [scope.expr(column)], totals)
         if not isinstance(totals, str):
-            expr = scope.expr(column) if isinstance(totals, dict) else scope.number(column)
-            return cls(expr.name, *((None, [expr]) if isinstance(totals, dict) else (expr, [])), totals)
+            return cls(scope.number(column).name, scope.number(column), [], totals)
         table = Margin(job, [], totals)
         if (total := table.column("total")).kind not in NUMBER_KINDS:
             raise SpecError(f"the column '{total.name}' of {totals} is {total.kind}. Give numbers.")

@@ -91,7 +91,7 @@ def test_auto_imputes_the_inputs_again(run):
     assert found.n_imputed[0] == 3 * frame.wage.isna().groupby(frame.hh).any().sum()
 
 
-@pytest.mark.parametrize("variance", ["adjusted", "donor_weighted"])
+@pytest.mark.parametrize("variance", ["adjusted", "matched", "donor_weighted"])
 def test_a_variance_that_would_take_derived_values_as_reported_is_refused(run_here, variance):
     steps = [{"method": "hot_deck", "impute": "y"}, derive(z="2 * y")]
     with pytest.raises(sqlimpute.SpecError, match="2_derive"):
@@ -133,3 +133,25 @@ def test_it_compiles_and_is_explained():
     with sqlimpute.explain(spec, 1, con) as result:
         told = result["explanation"].df().query("variable == 'total'").explanation.item()
     assert "derived 4 as `sum(y)` over its unit (hh)" in told and "counts as imputed" in told
+
+
+def test_warnings_follow_a_derived_value_to_its_inputs(run_here):
+    frame = records(hh=[1, 1, 2, 2, 3], y=[1, 2, 3, NA, 9], x=[1, NA, 2, 3, 4])
+    steps = [{"method": "mean", "impute": ["y", "x"]}, derive("hh", total="sum(y)", half="total / 2", other="x")]
+    out = run_here(frame, steps=steps, estimates=[{"name": "e", "quantile": ["half", 0.5]}])
+    assert out.warned("1_mean writes typical values of 'y' with") and out.warned("set design.psu")
+
+
+def test_auto_draws_a_donors_input_again(run_here):
+    frame = records(hh=np.arange(12) // 2, y=[1, 2, NA, 4, 5, 6, 7, NA, 9, 10, 11, 12])
+    spec = {"design": {"psu": "hh", "replicates": {"method": "bootstrap", "count": 4}}}
+    steps = [{"method": "hot_deck", "impute": "y"}, derive("hh", total="sum(y)")]
+    out = run_here(frame, steps=steps, estimates=[{"name": "e", "mean": "total"}], **spec)
+    assert out["e"].variance_method.tolist() == ["paired"]
+
+
+def test_a_fitted_model_derives_from_the_new_records():
+    spec = {"source": "survey", "key": "id", "steps": [{"method": "mean", "impute": "y"}, derive("hh", total="sum(y)")]}
+    model = sqlimpute.fit(spec, tables={"survey": records(hh=[1, 2], y=[1.0, 5])})
+    with model, model.apply(records(hh=[7, 7], y=[10, NA])) as result:
+        assert result.data.df().total.tolist() == [13, 13]
