@@ -14,7 +14,7 @@ where {{ read.has_answer(field) | trim }} and ({{ read.converted(field) | trim }
 {% set given = "source." ~ field.name | identifier %}
 {% set text = "trim(cast(%s as varchar))" % given %}
 {% set value = given if field.column.kind == "integer" else "(case when regexp_full_match(%s, '-?[0-9]{16,18}') then cast(%s as bigint) end)" % (text, text) %}
-{% set size = "abs(%s)" % ("cast(%s as double)" % given if field.column.kind == "integer" else "case when regexp_full_match(%s, '-?[0-9]{16,300}') then cast(%s as double) end" % (text, text)) %}
+{% set size = "abs(%s)" % ("cast(%s as double)" % given if field.column.kind == "integer" else "case when regexp_full_match(%s, '-?[0-9]{16,200}') then cast(%s as double) end" % (text, text)) %}
 (case when {{ size }} >= 9e15 and {{ read.has_answer(field) | trim }} then case when {{ size }} >= 9e18 then true else coalesce(cast(cast({{ value }} as double) as bigint) <> {{ value }}, true) end else false end)
 {%- endmacro %}
 select

@@ -44,7 +44,17 @@ def notes_on_files(job: Job) -> list[str]:
         caution = file and file.cautions.get(field.name)
         notes += [caution] if caution and not field.rules.missing else []
         notes += _impossible_codes(job, field)
-    return notes
+    return notes + (_codes_behind_a_query(job) if job.source.origin else [])
+
+
+def _codes_behind_a_query(job: Job) -> list[str]:
+    return [
+        f"{found.name} declares missing codes for '{target.name}' ({', '.join(declared.codes[:6])}), which a query "
+        "gives as plain gaps. If one means that the question did not apply, make the file itself the source."
+        for found in job.inputs.opened
+        for target in job.scope.targets
+        if found.file and (declared := found.file.declarations.get(target.name)) and declared.codes
+    ]
 
 
 def _impossible_codes(job: Job, field: Field) -> list[str]:

@@ -41,6 +41,7 @@ _UNPADDED = r"[-+]?(0|[1-9]\d*)(\.\d+)?"
 _PORTABLE = {
     **dict.fromkeys(["TIMESTAMP_S", "TIMESTAMP_MS", "TIMESTAMP_NS"], "TIMESTAMP"),
     **dict.fromkeys(["UINTEGER", "UBIGINT", "HUGEINT", "UHUGEINT"], "BIGINT"),
+    "INTERVAL": "VARCHAR",
     "UTINYINT": "SMALLINT",
     "USMALLINT": "INTEGER",
 }

@@ -67,7 +67,7 @@ def _meant_as_numbers(job: Job) -> Iterator[Field]:
     if rates := spec.response_rates:
         codes = [code for outcome in OUTCOMES for code in getattr(rates, outcome) if code is not None]
         names += [rates.status] if all(map(_is_number, codes)) else []
-    return (yield from filter(None, (_find(job, name) for name in names)))
+    yield from filter(None, (_find(job, name) for name in names))
 
 
 def _listed_with_numbers(steps: Iterable[Model]) -> Iterator[str]:

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,8 +41,8 @@ _PACKAGES = {
         32,
         80,
         32_000,
-        r"[^A-Za-z0-9_]",
-        r"_(all|b|coef|cons|n|N|pi|pred|rc|skip)|byte|double|float|if|in|int|long|str.*|using|with",
+        r"\W",
+        r"_(all|b|coef|cons|n|N|pi|pred|rc|skip)|byte|double|float|if|in|int|long|str\d.*|strL|using|with",
         STATA_EPOCH,
         {"date": ("%td", MICROSECONDS_A_DAY), "timestamp": ("%tc", 1000), "time": ("%tcHH:MM:SS", 1000)}
         | {"duration": ("%12.0g", 10**6)},
@@ -93,6 +92,7 @@ def write_dataset(table: pa.Table, path: Path, format: str, declarations: Mappin
             column_labels=labels,
             variable_value_labels={name: own for name, own in value_labels.items() if own},
             variable_format=formats,
+            **({"version": 14} if format == "dta" else {}),
         )
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
         raise EngineError(f"{error}. Write it as parquet or csv.") from error
@@ -162,9 +162,7 @@ def _legal_names(names: Iterable[str], package: _Package) -> dict[str, str]:
 
 
 def _legal_name(name: str, package: _Package) -> str:
-    if re.search(package.not_in_name, name):
-        plain = "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
-        name = re.sub(package.not_in_name, "_", plain)
+    name = re.sub(package.not_in_name, "_", name)
     if not name or name[0].isdigit() or re.fullmatch(package.reserved, name):
         name = f"v_{name}"
     return _cut(name, package.longest_name)

@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 PARQUET = (".parquet", ".pq")
@@ -14,12 +15,11 @@ def is_pattern(path: Path) -> bool:
 
 def matching(path: Path) -> list[Path]:
     """In the order of their names."""
+    found: Iterable[Path] = [path]
     if is_pattern(path):
         found = map(Path, glob.glob(str(path), recursive=True))
     elif path.is_dir():
         found = (file for file in path.rglob("*") if _is_part(file.relative_to(path)))
-    else:
-        found = iter([path])
     return sorted(filter(Path.is_file, found), key=str)
 
 

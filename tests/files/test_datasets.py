@@ -95,6 +95,10 @@ def test_codes_in_text_in_a_chain_and_in_a_fitted_model(run_here, spss):
         assert model.apply(spss).data.arrow()["y"].to_pylist() == [10, 20, None, 15, 15]
 
 
+def test_a_query_hides_the_codes_and_says_so(run_here, spss):
+    assert run_here(spss, source={"query": "select * from survey"}, steps=MEAN).warned("'y' (-1, -9)", "query")
+
+
 @pytest.mark.parametrize("format", ["dta", "sav"])
 def test_labels_reach_the_public_use_file(run_here, spss, tmp_path, format):
     out = run_here(spss, steps=MEAN, public_use={"columns": ["y", "other"], "replicates": False})

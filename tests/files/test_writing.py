@@ -34,14 +34,14 @@ def test_every_type_comes_back(run, tmp_path, format):
         "moment": [MOMENT, None],
         "wide": [2**40, None],
         "huge": [2**53 + 1, None],
-        "text": ["Омск", None],
+        "город": ["Омск", None],
         "strata": [None, 7],
     }
     out = run(pa.table(columns))
     out.result.data.write(tmp_path / f"a.{format}")
     frame, meta = getattr(pyreadstat, f"read_{format}")(tmp_path / f"a.{format}")
     assert list(frame.iloc[0, :8]) == [1, 0.3, 1, DAY, MOMENT, 2**40, "9007199254740993", "Омск"]
-    assert frame.iloc[1, 1:6].isna().all() and frame.iloc[1, 8] == 7
+    assert frame.iloc[1, 1:6].isna().all() and frame.strata[1] == 7 and "город" in frame
     assert meta.column_names_to_labels["Net_Sales"] == "Net Sales"
     assert out.warned("'with' is v_with") and out.warned("would round", "huge")
 
