@@ -22,8 +22,9 @@ select
 {% if most is not none %}
     {{ shared.weight(plan) }} as weight, {{ of_target(answers) }} as answer,{{ " %s as donated," % level.field.id if plan.draws }}
 {% endif %}
-    {{ shared.arrays(plan) }}
-from (select * from {{ rows }} {{ sql.once(plan.ws) }}) as members
+    numbers, labels
+{# The arrays come before the join. A planner that tries to move each item there takes minutes over 200 of them. #}
+from (select *, {{ shared.arrays(plan) }} from {{ rows }} {{ sql.once(plan.ws) }}) as members
 join {{ models }} as models on models.class_id = members.class_id
 {% if most is none %}
 where {{ of_target(level.roles | map(attribute="is_recipient")) }}
