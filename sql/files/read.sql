@@ -65,7 +65,7 @@ coalesce(bool_and({{ matches }}), true)
 select
     name,
     list(distinct trim(cell)) filter (where value is null and trim(cell) <> ''),
-    max(value),
+    coalesce(max(value) filter (where contains(value, ',') or contains(value, '.')), max(value)),
     count(distinct cell) filter (where value is not null) > count(distinct lower(nfc_normalize(value)))
 {% for form in scan.forms %}
     , {{ fits("value", form) }}
@@ -80,22 +80,27 @@ from (
 group by name
 {% endmacro %}
 
-{# One row: the empty rows, the rows called Total, those in which quotes hide a tab, and whether each column has its likely form throughout. #}
+{# One row: the empty rows, the rows called Total, those in which quotes hide a tab, and whether each column has its likely form
+   throughout. Except for dates, one match settles that a cell is a gap or has the form. #}
 {% macro confirm(scan, likely) %}
 select
     count(*) filter (where is_empty),
     count(*) filter (where is_total),
     count(*) filter (where hides_tab)
 {% for position, form in likely.items() %}
+{% if form.type in ("DATE", "TIMESTAMP") %}
     , {{ fits("value_%d" % position, form) }}
+{% else %}
+    , coalesce(bool_and(regexp_full_match(value_{{ position }}, {{ scan.spelling(scan.gaps, form.pattern) | literal }})), true)
+{% endif %}
 {% endfor %}
 from (
     select
         {{ is_empty(scan) }} as is_empty,
         lower(f0) in ('total', 'grand total') as is_total,
         {{ "contains(%s, chr(9))" % whole_row(scan) if scan.layout.separator == "\t" else "false" }} as hides_tab
-{% for position in likely %}
-        , {{ answer("f%d" % position, scan) }} as value_{{ position }}
+{% for position, form in likely.items() %}
+        , {{ answer("f%d" % position, scan) if form.type in ("DATE", "TIMESTAMP") else "f%d" % position }} as value_{{ position }}
 {% endfor %}
     from {{ fields(scan) }}
 )

@@ -212,9 +212,9 @@ class _Scan:
             self.forms = [Form("DATE", ".+", source.date_format), *(f for f in self.forms if not f.date_format)]
 
     @staticmethod
-    def spelling(gaps: Sequence[str]) -> str:
-        """A regular expression for any of these marks, within the spaces that trim() removes."""
-        return rf"\p{{Zs}}*(?:{'|'.join(map(re.escape, gaps))})\p{{Zs}}*"
+    def spelling(gaps: Sequence[str], *patterns: str) -> str:
+        """A regular expression for any of these marks or patterns, within the spaces that trim() removes."""
+        return rf"\p{{Zs}}*(?:{'|'.join([*map(re.escape, gaps), *patterns])})\p{{Zs}}*"
 
     def whole_file(self) -> tuple[dict[int, _Profile], list[str]]:
         """Each column's profile, and warnings about rows.

@@ -7,7 +7,6 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from sqlimpute.compiler.templates import render
@@ -96,6 +95,8 @@ def _mismatches(path: Path, files: Sequence[Path], types: _Types, spelled: dict[
 
 def _check_digits(file: Path, name: str) -> None:
     """Whole numbers that are about to become doubles."""
+    import pyarrow.compute as pc
+
     own = next(own for own in _schema(file).names if own.lower() == name)
     for limit in pc.min_max(pq.ParquetFile(file).read([own]).column(0)).as_py().values():
         if abs(limit or 0) > 2**53:

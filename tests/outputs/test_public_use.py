@@ -49,6 +49,12 @@ def test_a_jackknifes_replicates_are_shuffled_with_their_scales(run):
     assert out.warned("public_use", "jackknife")
 
 
+def test_a_derived_column_is_published_and_chooses_rows(run_here):
+    steps = [MEAN, {"method": "derive", "columns": {"capped": "least(y, 7)"}}]
+    file = run_here(SURVEY, steps=steps, public_use={"columns": "capped", "where": "capped > 5", "replicates": False})
+    assert sorted(file["public_use"].capped) == [6, 7, 7, 7] and "y" not in file["public_use"]
+
+
 def test_the_default_is_a_bootstrap(run_here):
     out = run_here(SURVEY, design=DESIGN, public_use="y")
     assert out["public_use"].shape == (16, 203) and set(out["public_use_scales"].scale) == {1 / 200}
