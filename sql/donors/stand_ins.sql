@@ -25,12 +25,13 @@ where cells.donor_id is not null
 {% macro sizes(ranked) %}select class_id, count(*) as members from {{ ranked }} group by class_id{% endmacro %}
 {% macro groups(donors) %}select class_id, max(weight) as largest_weight from {{ donors }} group by class_id{% endmacro %}
 
-{# One row per recipient and neighbour of its donor. At either end of a group, more lie on the other side. #}
+{# One row per recipient and neighbour of its donor, or the donor itself. At either end of a group, more lie on the other side. #}
 {% macro neighbours(pairs, ranked, sizes, size, likeness, ws) %}
 select
     recipient.row_id,
     recipient.copy_id,
     donor.row_id as source_id,
+    least({{ size }}, members - 1) as others,
     {{ "floor(ln(%s + 1e-100) * 100000000 + 0.4321)" % likeness.distance if likeness.distance else 0 }} as gap,
     2 * abs(wanted - own_place) + case when wanted > own_place then 1 else 0 end as turn
 from (
@@ -47,7 +48,6 @@ from (
     {{ sql.once(ws) }}
 ) as recipient
 join {{ ranked }} as donor on donor.class_id = recipient.class_id and cast(donor.place as bigint) = recipient.wanted
-where wanted <> own_place
 {% endmacro %}
 
 {# One row per recipient and draw. Those of one donor make the same draws. A small group needs few to offer every donor. #}
@@ -79,7 +79,7 @@ from {{ candidates }} as candidates
 join {{ search.served.recipients }} as recipient on {{ sql.same_record("recipient", "candidates") }}
 join {{ traits(search, search.served.donors, ["row_id", "copy_id"]) | trim }} as donor
     on donor.row_id = candidates.source_id and donor.copy_id = candidates.copy_id
-where {{ search.condition }}
+where candidates.turn > 0 and {{ search.condition }}
 {% endmacro %}
 
 {# One row per recipient that has enough. #}
@@ -99,7 +99,7 @@ select * from {{ pairs }} as pairs where not exists (select 1 from {{ settled }}
 {% macro chosen(candidates, most, is_drawn) %}
 select row_id, copy_id, source_id, {{ "count(*)" if is_drawn else 1 }} as times
 {% if most %}
-from (select *, row_number() over (partition by row_id, copy_id order by gap, turn) as nearness from {{ candidates }}) as ranked
+from (select *, row_number() over (partition by row_id, copy_id order by gap, turn) as nearness from {{ candidates }} where turn > 0) as ranked
 where nearness <= {{ most }}
 {% else %}
 from {{ candidates }}
@@ -124,6 +124,13 @@ union all
 select chosen.row_id, chosen.copy_id, source_id, -scale * chosen.times / scales.times
 from {{ chosen }} as chosen
 join scales on {{ sql.same_record("scales", "chosen") }}
+{% endmacro %}
+
+{# As `contrasts`, where all of a donor's neighbours stand in. #}
+{% macro of_neighbours(neighbours) %}
+select row_id, copy_id, source_id, sqrt(cast(others as double) / (others + 1)) / case when turn = 0 then 1 else -others end as contrast
+from {{ neighbours }}
+where others > 0
 {% endmacro %}
 
 {# One row, if some recipients have no stand-in. #}

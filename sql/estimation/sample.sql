@@ -53,20 +53,17 @@ where {{ domains.where.usable if domains.where else "true" }}
 {% endif %}
 {% endmacro %}
 
-{# The aggregates that `sizes` reads. A record whose weight a step took away is not counted. #}
-{% macro counted(sample) -%}
-{% if sample.records.weights %}
-    count(case when weight > 0 then 1 end) as n,
-    count(case when weight > 0 and is_imputed then 1 end) as n_imputed,
-{% else %}
-    count(*) as n,
-    count(case when is_imputed then 1 end) as n_imputed,
-{% endif %}
-    count(case when weight > 0 then 1 end) as members,
-    sum(weight) as weight_sum,
-    sum(case when not is_imputed then weight end) as reported_sum,
-    sum(case when not is_imputed then weight * weight end) as squared_reported_sum,
-    sum(weight * weight) as squared_weight_sum
+{# The aggregates that `sizes` reads, or with no `sum` one record's part in them. A record whose weight a step took away
+   is not counted. #}
+{% macro counted(sample, sum="sum") -%}
+{% set is_counted = "weight > 0" if sample.records.weights else "true" %}
+{% for name, condition in (("n", is_counted), ("n_imputed", is_counted ~ " and is_imputed"), ("members", "weight > 0")) %}
+    {{ ("count(case when %s then 1 end)" if sum else "case when %s then 1 else 0 end") % condition }} as {{ name }},
+{% endfor %}
+    {{ sum }}(weight) as weight_sum,
+    {{ sum }}(case when not is_imputed then weight end) as reported_sum,
+    {{ sum }}(case when not is_imputed then weight * weight end) as squared_reported_sum,
+    {{ sum }}(weight * weight) as squared_weight_sum
 {%- endmacro %}
 
 {# One row per domain, copy and stratum. #}

@@ -16,18 +16,22 @@ from {{ sides }}
 
 {# One row per cell and PSU, or stratum. All that follows reads these sums, so the records are scanned once. #}
 {% macro sums(sides, sample) %}
+{% set is_grouped = sample.design.psu_exprs or sample.donors or not sample.by_psu %}
+{% set sum = "sum" if is_grouped else "" %}
 select
     domain_id, copy_id, term,
     variance_stratum as stratum_id,
     {{ "variance_psu" if sample.by_psu else "variance_stratum" }} as psu_id,
-    sum(weight * top_value) as top,
-    sum(weight * bottom_value) as bottom,
-    sum(weight * top_value * top_value) as top_top,
-    sum(weight * top_value * bottom_value) as top_bottom,
-    sum(weight * bottom_value * bottom_value) as bottom_bottom,
-    {{ counted(sample) }}
+    {{ sum }}(weight * top_value) as top,
+    {{ sum }}(weight * bottom_value) as bottom,
+    {{ sum }}(weight * top_value * top_value) as top_top,
+    {{ sum }}(weight * top_value * bottom_value) as top_bottom,
+    {{ sum }}(weight * bottom_value * bottom_value) as bottom_bottom,
+    {{ counted(sample, sum) }}
 from {{ sides }}
+{% if is_grouped %}
 group by domain_id, copy_id, term, variance_stratum{{ ", variance_psu" if sample.by_psu }}
+{% endif %}
 {% endmacro %}
 
 {# One row per cell. `simple_variance` is that of a simple random sample of the same size, drawn with replacement. #}

@@ -18,7 +18,7 @@ from sqlimpute.pipeline.method import StepRun
 from sqlimpute.pipeline.pool import Group, Level
 from sqlimpute.pipeline.writer import Writer
 
-_STAND_INS = 10
+_IN_ORDER, _DRAWN = 10, 6
 # Where a distance decides: so many of the nearest, among so many neighbours in the order.
 _NEAREST, _NEIGHBOURS = 5, 20
 # Where a donor can be refused: how many candidates each round offers, and how many eligible ones settle a recipient.
@@ -50,8 +50,7 @@ def stand_ins(done: StepRecord, served: Served) -> StandIns:
     likeness = step.likeness(done, served)
     with ws.scratch() as kept:
         pairs = ws.table("pairs", "donors/stand_ins:pairs", cells=served.cells, recipients=likeness.recipients)
-        chosen = _Search(level, served, likeness).chosen(pairs)
-        contrasts = ws.table("contrasts", "donors/stand_ins:contrasts", chosen=chosen, pairs=pairs)
+        contrasts = _Search(level, served, likeness).contrasts(pairs)
         kept += [pairs, contrasts]
     alone = ws.view("alone", "donors/stand_ins:alone", pairs=pairs, contrasts=contrasts)
     problem = f"Step {done.name}: no other donor could have served"
@@ -65,16 +64,18 @@ class _Search:
         self.ws, self.level, self.served, self.likeness = level.ws, level, served, likeness
         self.condition, self.traits = constraints(level, likeness.pair, likeness.scale)
 
-    def chosen(self, pairs: Relation) -> Relation:
-        """One row per recipient and stand-in: row_id, copy_id, source_id, and the `times` that it was chosen."""
-        ws, by_distance = self.ws, self.likeness.distance is not None
-        most, is_drawn = _NEAREST if by_distance else _STAND_INS, self.likeness.order is None
+    def contrasts(self, pairs: Relation) -> Relation:
+        ws, by_distance, is_drawn = self.ws, self.likeness.distance is not None, self.likeness.order is None
+        most = _NEAREST if by_distance else _DRAWN if is_drawn else _IN_ORDER
+        if not (self.condition or by_distance or is_drawn):  # every neighbour stands in, so none need be counted
+            return ws.table("contrasts", "donors/stand_ins:of_neighbours", neighbours=self._candidates(pairs, most))
         if self.condition is None:
             found = [self._candidates(pairs, _NEIGHBOURS if by_distance else most)]
         else:
             found = self._eligible(pairs)
         options = {"most": most if by_distance or self.condition else None, "is_drawn": is_drawn}
-        return ws.table("chosen", "donors/stand_ins:chosen", candidates=ws.union("candidates", found), **options)
+        chosen = ws.table("chosen", "donors/stand_ins:chosen", candidates=ws.union("candidates", found), **options)
+        return ws.table("contrasts", "donors/stand_ins:contrasts", chosen=chosen, pairs=pairs)
 
     def _eligible(self, waiting: Relation) -> list[Relation]:
         ws, found = self.ws, []
@@ -89,7 +90,7 @@ class _Search:
         return found
 
     def _candidates(self, pairs: Relation, size: int) -> Relation:
-        """row_id, copy_id, source_id, and the `gap` and `turn` by which the nearest come first."""
+        """row_id, copy_id, source_id, and the `gap` and `turn` by which the nearest come first. The donor's is 0."""
         ws, options = self.ws, {"pairs": pairs, "size": size}
         if self.likeness.order is not None:
             options |= {"ranked": self._ranked, "sizes": self._sizes, "likeness": self.likeness}
