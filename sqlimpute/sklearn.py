@@ -1,4 +1,4 @@
-"""A scikit-learn transformer over `fit` and `Model.apply`. It needs the extra: pip install 'sqlimpute[sklearn]'."""
+"""A scikit-learn transformer over `fit` and `Model.apply`. It needs scikit-learn."""
 
 import warnings
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ try:
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
-    raise ImportError("SQLImputer needs scikit-learn 1.6 or later. Run: pip install 'sqlimpute[sklearn]'") from error
+    raise ImportError("SQLImputer needs scikit-learn 1.6 or later. Run: pip install -U scikit-learn") from error
 
 __all__ = ["SQLImputer"]
 

@@ -3,7 +3,6 @@
 import importlib
 import logging
 import pkgutil
-import signal
 import sys
 from typing import Annotated
 
@@ -11,6 +10,7 @@ import typer
 
 from sqlimpute.cli import commands
 from sqlimpute.errors import Error, SpecError
+from sqlimpute.interrupts import stop_on_signals
 from sqlimpute.version import __version__
 
 app = typer.Typer(
@@ -45,8 +45,7 @@ def main() -> None:
     if is_debug:
         logging.basicConfig(format="%(asctime)s %(name)s %(message)s")
         logging.getLogger("sqlimpute").setLevel(logging.DEBUG)
-    # Schedulers stop a job with SIGTERM. It then cleans up as it does after Ctrl-C.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stop_on_signals()
     try:
         app(arguments, prog_name="sqlimpute")
     except Exception as error:

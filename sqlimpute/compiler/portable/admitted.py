@@ -36,7 +36,7 @@ def name_of(node: exp.Expr) -> str:
 
 
 def require_admitted(node: exp.Expr, dialect: Dialect, *, is_query: bool) -> None:
-    if isinstance(node, exp.RegexpLike | exp.RegexpFullMatch | exp.RegexpExtract | exp.RegexpReplace):
+    if isinstance(node, exp.RegexpLike | exp.RegexpFullMatch | exp.SimilarTo | exp.RegexpExtract | exp.RegexpReplace):
         foreign = dialect.foreign_patterns and re.search(
             dialect.foreign_patterns, node.expression.name.replace("\\\\", "")
         )

@@ -15,6 +15,8 @@ def text_form(node: exp.Expr) -> exp.Expr | None:
             return form("compiler/portable:substring", value=node.this, start=start, length=length)
     elif isinstance(node, exp.Left | exp.Right) and not _is_positive(node.expression):
         return form("compiler/portable:either_end", side=name, value=node.this, count=node.expression)
+    elif isinstance(node, exp.SimilarTo):  # as older versions of sqlglot read it
+        return exp.RegexpFullMatch(this=node.this.copy(), expression=node.expression.copy())
     elif isinstance(node, exp.Unicode):
         return form("compiler/portable:code_point", value=node.this)
     elif isinstance(node, exp.Contains):

@@ -14,6 +14,7 @@ from sqlimpute.engines.duckdb import publishing
 from sqlimpute.engines.duckdb.settings import locked, pin, pinned
 from sqlimpute.engines.publication import Publication
 from sqlimpute.errors import EngineError, FailureKind, SpecError
+from sqlimpute.interrupts import interruptible
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -197,13 +198,14 @@ class DuckDB(Engine):
     @contextmanager
     def _running(self, query: str) -> Iterator[None]:
         try:
-            with self._shared.lock, self._reporting(query, duckdb.Error):
+            with self._shared.lock, self._reporting(query, duckdb.Error), interruptible(self.connection.interrupt):
                 yield
         except RuntimeError as error:
-            if error.__cause__:  # how DuckDB passes on what a signal's handler raised
-                self.connection.interrupt()
-                raise error.__cause__ from None
-            raise
+            # This is all that it says of a signal. Only versions before 2.0 pass on what the handler raised.
+            if type(error) is not RuntimeError or "interrupted" not in str(error):
+                raise
+            self.connection.interrupt()
+            raise error.__cause__ or KeyboardInterrupt from None
 
     def _explain(self, error: BaseException) -> str:
         message = super()._explain(error)

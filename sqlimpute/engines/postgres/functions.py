@@ -42,6 +42,10 @@ def _json_field(node: exp.JSONExtract | exp.JSONExtractScalar) -> exp.Expr:
     return cast(call("jsonb_extract_path", *arguments), "text")
 
 
+def _make_date(node: exp.DateFromParts) -> exp.Expr:
+    return call("make_date", *(cast(node.args[key], "int") for key in ("year", "month", "day")))
+
+
 def _with_integers(*keys: str) -> Rewrite:
     """It has these functions for integer, and will not narrow a bigint to that."""
 
@@ -61,7 +65,7 @@ REWRITES: dict[type[exp.Expr], Rewrite] = {
     exp.Month: _part_named("month"),
     exp.Day: _part_named("day"),
     exp.TimeToUnix: _part_named("epoch"),
-    exp.DateFromParts: _with_integers("year", "month", "day"),
+    exp.DateFromParts: _make_date,
     exp.TimestampFromParts: _with_integers("year", "month", "day", "hour", "min"),
     exp.Substring: _with_integers("start", "length"),
     exp.Left: _with_integers("expression"),
