@@ -24,7 +24,7 @@ LOGIC = r"""
 coalesce(n, x, 1); ifnull(n, 1); nullif(n, 7); if(n > 0, 1, 2); case n when 7 then 'a' else 'b' end; n between 0 and 7
 n in (7, null); n not in (7, 0); n in [7, 0]; n is distinct from 7; n is not distinct from null; b is true
 b is not false; not b; t is null; b and n > 0; b or n > 0; n == 7; b = 1; n = any([7, 0]); list_contains([7, 0], n)
-[10, 20][id]; cast(b as integer); cast(b as double); cast(b as bigint); cast(n as boolean); cast(x as boolean)
+[10, 20][2]; cast(b as integer); cast(b as double); cast(b as bigint); cast(n as boolean); cast(x as boolean)
 cast(x as integer); cast(n as varchar); cast(x as varchar); cast(x as decimal(8, 2)); cast(x as decimal)
 cast(x as real); cast(b as varchar); cast(d as varchar); cast(ts as varchar); cast(z as varchar); cast(ts as date)
 cast(z as date); cast(d as timestamp); cast(z as timestamp); cast('12' as integer); cast(n as tinyint)
@@ -85,6 +85,7 @@ strftime(d, '%U'); strftime(ts, '%f'); strptime('05 Jan 69', '%d %b %y'); try_st
 time_bucket(interval 15 minute, ts); julian(d); j ->> '/o/a b/0'; j ->> t; j ->> '$.o."a b"[#-1]'
 json_array_length(j); json_value(j, '$.n'); j ->> '$.*'; chr(233); gcd(n, 21); lcm(n, 2); year(age(ts, d))
 regexp_matches(t, '[[:digit:]]'); cast(ts as time) > time '12:00:00'
+[10, 20][id]
 """
 
 

@@ -106,6 +106,7 @@ cast({{ value }} as varchar)
 {% endmacro %}
 
 {% macro whole_from_text(value, type) %}try_cast(try_cast({{ value }} as decimal(38, 18)) as {{ type }}){% endmacro %}
+{% macro is_nan(value) %}case when {{ value }} is not null then isnan({{ value }}) end{% endmacro %}
 {% macro is_not_zero(value) %}{{ value }} <> 0{% endmacro %}
 
 {% macro is_finite(value, is_number, is_wanted) %}

@@ -6,7 +6,7 @@
 {% set of_database = {"default_order": "asc", "default_null_order": "nulls_last", "default_collation": "", "preserve_insertion_order": "true"} %}
 {% set of_session = {"integer_division": "false", "TimeZone": "UTC", "Calendar": "gregorian"} %}
 
-{% macro start(publication, version, prefix, warnings) %}
+{% macro start(publication, version, prefix, warnings, body) %}
 {% set in_schema = publish.in_schema(publication.prefix.schema) %}
 {{ common.preface(version, prefix, warnings) }}
 {% for name, value in of_database.items() %}
@@ -88,5 +88,5 @@ commit;
 {% endmacro %}
 
 {# What a dbt model needs of its own. #}
-{% macro hook_settings() %}{% endmacro %}
+{% macro hook_settings(body) %}{% endmacro %}
 {% macro replacing(partition) %}{% from "execution/scripts/dbt.sql" import delete_and_insert %}{{ delete_and_insert(partition) }}{% endmacro %}

@@ -2,7 +2,7 @@
 {% import "execution/scripts/common.sql" as common %}
 {% from "engines/postgres/publish.sql" import publish %}
 
-{% macro start(publication, version, prefix, warnings) %}
+{% macro start(publication, version, prefix, warnings, body) %}
 {{ common.preface(version, prefix, warnings) }}
 begin;
 
@@ -49,7 +49,7 @@ commit;
 {% endmacro %}
 
 {# What a dbt model needs of its own. Its stages have no statistics, so the planner would join them in quadratic ways. #}
-{% macro hook_settings() %}
+{% macro hook_settings(body) %}
 set local enable_nestloop = off; set local enable_mergejoin = off
 set local jit = off; set local work_mem = '64MB'; set local timezone = 'UTC'
 {% endmacro %}

@@ -2,9 +2,11 @@
 {% import "execution/scripts/common.sql" as common %}
 {% import "engines/spark/publish.sql" as publish %}
 
-{% macro start(publication, version, prefix, warnings) %}
+{% macro start(publication, version, prefix, warnings, body) %}
 {{ common.preface(version, prefix, warnings) }}-- Stop at the first error. The outputs are complete only while the run table exists.
-set spark.sql.variable.substitute = false;
+{% for setting in hook_settings(body).strip().splitlines() %}
+{{ setting }};
+{% endfor %}
 {% endmacro %}
 
 {% macro create(table, query, about) %}
@@ -13,13 +15,13 @@ create table {{ table }} as
 {{ query }};
 {% endmacro %}
 
-{# A `select` would do nothing until its rows were fetched. #}
+{# A `select` would do nothing until its rows were fetched, and a managed session refuses to cache them. #}
 {% macro stop_if_any(failures) %}
-drop view if exists sqlimpute_checks;
-cache table sqlimpute_checks as select cast(raise_error(message) as string) as stopped from (
+declare or replace variable sqlimpute_checks string;
+set variable sqlimpute_checks = (select max(cast(raise_error(message) as string)) from (
 {{ failures }}
-) as failures;
-drop view sqlimpute_checks;
+) as failures);
+drop temporary variable sqlimpute_checks;
 {% endmacro %}
 
 {# Spark SQL cannot read a table's comment, so an output is known by its columns. Nor can it ask whether a table
@@ -75,7 +77,13 @@ drop table {{ table }};
 {% endmacro %}
 
 {# The statements of a dbt model's hooks. #}
-{% macro hook_settings() %}set spark.sql.variable.substitute = false{% endmacro %}
+{% macro hook_settings(body) %}
+set spark.sql.ansi.enabled = true
+set spark.sql.session.timeZone = UTC
+{% if "${" in body %}{# A managed session refuses this one, so it is set only if it must be. #}
+set spark.sql.variable.substitute = false
+{% endif %}
+{% endmacro %}
 {% macro hook_table(table, query) %}create table {{ table }} as
 {{ query }}{% endmacro %}
 {% macro replacing(partition) %}incremental_strategy='insert_overwrite', partition_by={{ partition | list }}{% endmacro %}

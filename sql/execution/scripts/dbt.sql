@@ -29,7 +29,7 @@ select 'NULL' as offender from {{ rows }} where {{ partition | map("identifier")
 {% else %}
 {{ "{{ config(materialized='table') }}" }}
 {% endif %}
-{% for setting in engine.hook_settings().strip().splitlines() %}
+{% for setting in engine.hook_settings(query ~ work.values() | join).strip().splitlines() %}
 {{ '{{ config(pre_hook="%s") }}' % setting }}
 {% endfor %}
 {% for name, variable in whole_numbers.items() %}

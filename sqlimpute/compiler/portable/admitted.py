@@ -42,6 +42,9 @@ def require_admitted(node: exp.Expr, dialect: Dialect, *, is_query: bool) -> Non
         )
         if foreign:
             raise UnsupportedError(f"`{foreign[0]}` in a regular expression")
+    if isinstance(node, exp.Bracket) and not all(isinstance(index, exp.Literal) for index in node.expressions):
+        # Engines count from 0 or from 1, and sqlglot shifts only a literal.
+        raise UnsupportedError("A subscript that is not a fixed position or key")
     if not isinstance(node, exp.Func | exp.Glob | exp.Slice) or bound_parts(node) or bound_parts(node.parent or node):
         return
     if name_of(node) in _SCALAR or name_of(node) in dialect.functions:

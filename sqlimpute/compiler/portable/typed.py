@@ -34,6 +34,8 @@ def typed_form(node: exp.Expr, type_of: TypeOf) -> exp.Expr | None:
         value = node.expressions[0] if name == "isfinite" else node.this
         macro = "compiler/portable:is_finite"
         return form(macro, value=value, is_number=kind(value) in NUMBER_KINDS, is_wanted=name == "isfinite")
+    elif isinstance(node, exp.IsNan):
+        return form("compiler/portable:is_nan", value=node.this)
     elif isinstance(node, exp.UnixToTime) and kind(node.this) not in NUMBER_KINDS:
         raise UnsupportedError(f"{shown(node)} of a time")
     elif isinstance(node, exp.Bracket) and kind(node.this) == "text":

@@ -3,6 +3,7 @@
 import re
 
 from sqlglot import exp
+from sqlglot.errors import UnsupportedError
 
 from sqlimpute.compiler.dialect import Dialect, Rewrite
 from sqlimpute.compiler.syntax import bound_parts
@@ -11,6 +12,8 @@ from sqlimpute.engines.spark import functions
 
 
 def _cast(node: exp.Cast) -> exp.Expr:
+    if node.to.is_type("time", "timetz"):  # it would become a timestamp
+        raise UnsupportedError("Spark has no type for a time of day")
     digits = hex_digits(node)
     if digits is None:
         return node

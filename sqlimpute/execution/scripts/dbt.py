@@ -56,7 +56,8 @@ class DbtModel(Offline):
         self._has_escapes = literal("\\", self.dialect.name) != "'\\'"
         for found in job.inputs.opened:
             if query := self._declaring(found):
-                job.inputs.substitute(found, found.view(self, query))
+                used = {field.name for field in job.scope.used} if found.query == job.source.query else None
+                job.inputs.substitute(found, job.inputs.plain(self, found, found.view(self, query), used))
         # Native queries, which are passed on as they are.
         self._verbatim = dict(self._translated)
 

@@ -50,11 +50,12 @@ class Script(Offline):
         for table in plan.tables:
             self._check_name(table.name)
         options = {"version": __version__, "prefix": as_comment(str(self.prefix))}
-        start = self._render("start", publication=plan, warnings=map(as_comment, self.warnings), **options)
         finish = self._render(
             "finish", publication=plan, work=self._tables, views=self._defined[::-1], dialect=self.dialect
         )
-        return "\n\n".join([start, *self._parts, finish]) + "\n"
+        body = "\n\n".join([*self._parts, finish])
+        start = self._render("start", publication=plan, warnings=map(as_comment, self.warnings), body=body, **options)
+        return f"{start}\n\n{body}\n"
 
     def _store(self, view: Relation) -> Relation:
         name = self._name(view.split("_", 2)[2])
