@@ -36,10 +36,10 @@ def parse_expression(text: str) -> exp.Expr:
     tree = _parse_one(_LEADING_VERB.sub(r'"\1"', text), "a column or a SQL expression")
     if _depth(tree) > MOST_DEPTH:
         raise SpecError(f"`{text[:60]}...` is more than {MOST_DEPTH} operations deep. Simplify it.")
-    for node in list(tree.find_all(exp.Lambda)):
-        left, right = node.expressions[0].sql(TEMPLATE_DIALECT), node.this.sql(TEMPLATE_DIALECT)
+    for arrow in list(tree.find_all(exp.Lambda)):
+        left, right = arrow.expressions[0].sql(TEMPLATE_DIALECT), arrow.this.sql(TEMPLATE_DIALECT)
         if right.startswith("'"):  # as an argument, j -> 'key' is read as a lambda
-            node.replace(_parse_one(f"{left} -> {right}", "a field of JSON"))
+            arrow.replace(_parse_one(f"{left} -> {right}", "a field of JSON"))
     for node in tree.walk():
         for kind, name in _NOT_SCALAR.items():
             if isinstance(node, kind):

@@ -9,6 +9,8 @@
 {% macro start(publication, version, prefix, warnings, body) %}
 {% set in_schema = publish.in_schema(publication.prefix.schema) %}
 {{ common.preface(version, prefix, warnings) }}
+{# DuckDB 1 decides what / means when it parses, which for a script sent whole is before any SET has run. #}
+select error('Turn integer_division off before you run this script.') where 1 / 2 = 0 and version() like 'v1.%';
 {% for name, value in of_database.items() %}
 set session {{ name }} = '{{ value }}';
 {% endfor %}

@@ -38,10 +38,12 @@ def _json_field(node: exp.JSONExtract | exp.JSONExtractScalar) -> exp.Expr:
     if any("'" in str(step) or "?" in str(step) for step in steps):
         raise UnsupportedError("a JSON key has ' or ? in it")
     path = text("$" + "".join(f"[{step}]" if isinstance(step, int) else f"['{step}']" for step in steps))
+    # A text comes back as it was, and a struct, map or variant as JSON, which a cast would not give.
+    document = call("get_json_object", call("to_json", call("named_struct", text("v"), node.this)), text("$.v"))
     if isinstance(node, exp.JSONExtractScalar):
-        return call("get_json_object", cast(node.this, "text"), path)
+        return call("get_json_object", document, path)
     # This keeps the quotes of a text.
-    return call("to_json", call("variant_get", call("parse_json", cast(node.this, "text")), path))
+    return call("to_json", call("variant_get", call("parse_json", document), path))
 
 
 def _replace(node: exp.RegexpReplace) -> exp.Expr:
