@@ -2,7 +2,7 @@
 
 {# A whole number that puts tied donors in no particular order, and costs less than a hash. #}
 {% macro shuffled(row_id="row_id") -%}
-{% set mixed = "((abs(%s %% 2147483647) * 1103515245 + 12345) %% 2147483647)" % row_id %}
+{% set mixed = "((abs(cast(%s as bigint) %% 2147483647) * 1103515245 + 12345) %% 2147483647)" % row_id %}
 ({{ mixed }} * {{ mixed }} % 2147483629)
 {%- endmacro %}
 

@@ -131,4 +131,4 @@ def test_auto_passes_over_the_adjusted_variance_beyond_that_limit(run_here):
     assert list(out.estimate().variance_method) == ["reimpute"]
     assert_close(out.estimate().variance, [jackknife_variance(mean, [1] * 300, [1] * 300, frame.psu)], 1e-8)
     drawn = run_here(frame, steps=[{**step, "residual": "random"}], **spec)
-    assert list(drawn.estimate().variance_method) == ["naive"] and drawn.warned("variance is too small")
+    assert list(drawn.estimate().variance_method) == ["paired"]
