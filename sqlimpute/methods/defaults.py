@@ -15,4 +15,6 @@ def auto_steps(columns: Sequence[str] | str, **options: Any) -> list[dict[str, A
     They take numbers, dates, booleans and categories, and predict from every other column unless given `predictors`.
     """
     impute = columns if isinstance(columns, str) else list(columns)
-    return [{"method": Forest.model_fields["method"].default, "impute": impute, "draw": False, **options}]
+    return [
+        {"method": Forest.model_fields["method"].default, "impute": impute, "draw": False, "min_leaf": 3, **options}
+    ]

@@ -9,7 +9,8 @@ with at_0 as (
 {% if in_one_tree or trees == 1 %}
     from (select *, cast(floor({{ sql.uniform(plan.stream("tree")) if trees > 1 else 0 }} * {{ trees }}) as integer) as tree from {{ featured }}) as cases
 {% else %}
-    from (select *, unnest(generate_series(0, {{ trees - 1 }})) as tree from {{ featured }}) as cases
+    from {{ featured }} as cases
+    cross join (values {% for tree in range(trees) %}({{ tree }}){{ ", " if not loop.last }}{% endfor %}) as trees (tree)
 {% endif %}
 )
 {% if plan.ws.has_few_rows %}

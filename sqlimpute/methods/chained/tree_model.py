@@ -23,6 +23,8 @@ class TreeModel(ConditionalModel):
 
     def __init__(self, target: ChainTarget) -> None:
         super().__init__(target)
+        # The last round's draws.
+        self._drawn: Relation | None = None
         self._columns = target.rule_columns.union(*(one.columns for one in target.predictors))
 
     def fit(self, visit: Visit, classes: Iterable[ModelClass] | None = None) -> ModelFit:
@@ -57,7 +59,10 @@ class TreeModel(ConditionalModel):
         cases = plan.view("cases", "methods/chained/tree_model:cases", recipients=recipients)
         bounds = {"low": own.min and own.min.sql, "high": own.max and own.max.sql}
         suits = render("pipeline/values:within", value="donated", **bounds) if own.min or own.max else None
-        drawn = self.ws.measured(draws(plan, fit.tables, cases, ATTEMPTS if suits else 1))
+        with self.ws.scratch() as kept:
+            kept.append(drawn := self.ws.stored(draws(plan, fit.tables, cases, ATTEMPTS if suits else 1)))
+        self.ws.drop(*filter(None, [self._drawn]))
+        self._drawn = drawn
         options = {"recipients": recipients, "drawn": drawn, "suits": suits}
         return Draw(plan.view("matched", "methods/chained/tree_model:matched", **options), "donated")
 

@@ -101,3 +101,10 @@ def test_a_fitted_forest_gives_what_the_run_gave(con, run_here):
     expected = run_here(frame, **spec)["data"].head(30)
     assert data.c.tolist() == expected.c.tolist()
     assert_close(data[["y", "z"]], expected[["y", "z"]])
+
+
+def test_batches_change_no_value(run_here, monkeypatch):
+    frame, steps = mixed()[1], forest(["y", "z"])
+    whole = run_here(frame, steps=steps)["data"]
+    monkeypatch.setattr("sqlimpute.methods.tree.learner._VALUES_AT_ONCE", 200)
+    assert_close(run_here(frame, steps=steps)["data"][["y", "z"]], whole[["y", "z"]])
