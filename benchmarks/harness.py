@@ -102,8 +102,10 @@ def run_peer(script: str, frame: pd.DataFrame, *arguments: object, package: str 
 
 
 def _python_with(package: str) -> Path:
-    python = PEERS / package / "bin/python"
+    """`package` may list several, with spaces between."""
+    folder = PEERS / package.split()[0]
+    python = folder / "bin/python"
     if not python.exists():
-        venv.create(PEERS / package, with_pip=True)
-        subprocess.run([python, "-m", "pip", "install", "--quiet", package], check=True)
+        venv.create(folder, with_pip=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", *package.split()], check=True)
     return python
