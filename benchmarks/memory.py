@@ -34,7 +34,11 @@ NEAREST = {"steps": [{"method": "nearest", "impute": "y", "by": "c", "match": ["
 def peak(job: str, folder: str, spec: dict[str, Any], *flags: str) -> str:
     path = Path(folder, "spec.yaml")
     path.write_text(json.dumps({"key": "id", **spec}))
-    command = [sys.executable, "-m", "sqlimpute", "run", str(path), "--quiet", *flags]
+    return peak_of(job, "run", str(path), *flags)
+
+
+def peak_of(job: str, *arguments: str) -> str:
+    command = [sys.executable, "-m", "sqlimpute", *arguments, "--quiet"]
     _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
     if status:
         raise RuntimeError(f"{job} failed")
@@ -48,6 +52,17 @@ def from_parquet(job: str, rows: int, spec: dict[str, Any]) -> str:
         subprocess.run([sys.executable, "-c", make], cwd=folder, check=True, capture_output=True)
         flags = ["--memory-limit", "2500MB", "--temp-dir", f"{folder}/spill"]
         return peak(f"{job}, {rows:,} rows of Parquet", folder, spec | {"source": "survey.parquet"}, *flags)
+
+
+def one_call(rows: int, gaps_in_1000: int) -> str:
+    """Ten columns that share a factor, each with its own gaps."""
+    value = "case when hash(range, {0}) % 1000 >= {1} then hash(range) % 9973 / 999 + hash(-range, {0}) % 997 / 500 end"
+    query = f"select {', '.join(f'{value.format(j, gaps_in_1000)} as x{j}' for j in range(10))} from range({rows})"
+    with tempfile.TemporaryDirectory() as folder:
+        make = f"import duckdb; duckdb.sql({query!r}).write_parquet('in.parquet')"
+        subprocess.run([sys.executable, "-c", make], cwd=folder, check=True, capture_output=True)
+        job = f"`impute`, {rows:,} x 10 of Parquet with {gaps_in_1000 / 1000:.1%} gaps, at its default limit"
+        return peak_of(job, "impute", f"{folder}/in.parquet", "--out", f"{folder}/out.parquet")
 
 
 def calibration(rows: int) -> str:
@@ -76,6 +91,7 @@ def main() -> None:
     rows = [
         from_parquet("hot deck and adjusted jackknife", 100_000_000, HOT_DECK),
         from_parquet("nearest on 3 variables", 10_000_000, NEAREST),
+        one_call(10_000_000, 5),
         calibration(1_000_000),
         on_postgres(100_000),
         on_postgres(1_000_000),
