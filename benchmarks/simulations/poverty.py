@@ -35,7 +35,7 @@ RUNS: list[tuple[str, dict[str, Any], Any, list[str], list[str]]] = [
     ("complete", {}, None, list(ESTIMATES), ["naive"]),
     ("complete, bootstrap", {}, BOOTSTRAP, RATE, ["naive"]),
     ("hot deck", HOT_DECK, None, SEVERAL, ["naive", "matched"]),
-    ("hot deck, bootstrap", HOT_DECK, BOOTSTRAP, RATE, ["paired"]),
+    ("hot deck, bootstrap", HOT_DECK, BOOTSTRAP, [*RATE, "Gini coefficient"], ["paired"]),
     ("hot deck, 5 copies", HOT_DECK | {"imputations": 5}, None, RATE, ["rubin"]),
 ]
 
