@@ -179,6 +179,20 @@ def test_a_change_after_imputation_and_weighting(run_here, method):
     assert_close(out["e"].variance[1], jackknife_variance(redone, frame.w, frame.id * 0, frame.id), 1e-7)
 
 
+def test_a_change_under_matched_and_paired_adds_only_the_imputed_periods_noise(run_here):
+    """Both agree with the adjusted variance, and lie far below that of two independent samples."""
+    rng = np.random.default_rng(5)
+    first = records(t=np.ones(400, int), x=rng.normal(0, 5, 400))
+    second = first.assign(t=2, x=(first.x + rng.normal(0, 1, 400)).mask(rng.random(400) < 0.05))
+    estimates = [CHANGE | {"variance": ["adjusted", "matched", "paired"]}]
+    out = run_here(
+        pd.concat([first, second]), period="t", steps=[{"method": "hot_deck", "impute": "x"}], estimates=estimates
+    )
+    adjusted, *others = out["e"].variance[3:]
+    assert adjusted < 0.15 * 2 * 25 / 400
+    assert_close(others, [adjusted] * 2, 0.35)
+
+
 def test_a_difference_in_differences(run):
     frame = panel()
     out = run(frame, period="t", design=JACKKNIFE, estimates=[CHANGE | VERSUS | {"suppress": {"min_n": 2}}])
