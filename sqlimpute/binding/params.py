@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TypeVar, cast
 
 from sqlglot import exp
 
@@ -13,6 +14,8 @@ from sqlimpute.spec.params import Scalar
 # With a parameter's position, the text that holds its place until another tool gives its value.
 DEFERRED = "sqlimpute_param_"
 
+Tree = TypeVar("Tree", bound=exp.Expr)
+
 
 @dataclass(frozen=True)
 class Params:
@@ -20,11 +23,12 @@ class Params:
     # Whether only their types are known yet, as in a dbt model.
     are_deferred: bool = False
 
-    def filled(self, tree: exp.Expr) -> exp.Expr:
+    def filled(self, tree: Tree) -> Tree:
         """The expression or query, with a literal for each `$name`."""
         if not tree.find(exp.Placeholder):
             return tree
-        return tree.transform(lambda node: self.literal(node.name) if isinstance(node, exp.Placeholder) else node)
+        filled = tree.transform(lambda node: self.literal(node.name) if isinstance(node, exp.Placeholder) else node)
+        return cast(Tree, filled)
 
     def literal(self, name: str) -> exp.Expr:
         if name not in self.values:

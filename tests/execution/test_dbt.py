@@ -136,6 +136,15 @@ def test_variables_and_users_text_stay_text(con, dialect):
     assert build_as_dbt_would(con, model, schema, id=2, a="' --")[0][:2] == (2, "' --")
 
 
+@pytest.mark.parametrize("engine", ["postgres"])
+def test_a_hot_deck_pairs_no_two_stages_by_their_class_alone(con):
+    schema = new_source(con, survey(1))
+    model = sqlimpute.compile(spec_for(schema, STEPS[4] | {"collapse": []}) | {"design": {}}, con, dbt=True)
+    with con.transaction():
+        plan = str(build_as_dbt_would(con, f"explain {model}", schema))
+    assert "Hash Join" in plan and "Merge Join" not in plan and "Nested Loop" not in plan
+
+
 def test_a_model_stops_at_an_empty_delivery(con):
     schema = new_source(con, survey(1))
     model = sqlimpute.compile(spec_for(schema, STEPS[4]) | {"require": {"min_rows": 1}}, con, dbt=True)

@@ -93,6 +93,15 @@ def test_a_changed_type_is_told_and_stops_at_a_view(con):
     assert published(con, schema) == [(1.5, "1.5")]
 
 
+def test_a_duckdb_view_that_breaks_is_named():
+    with duckdb.connect() as con:
+        schema = new_schema(con)
+        publish(con, selecting(schema, 1, "*, 0 as gone"))
+        con.execute(f"create view seen as select gone from {schema}.clean_data")
+        assert publish(con, selecting(schema, 2, "*, 0 as gone")) == []
+        assert "view memory.main.seen no longer works" in publish(con, filling(schema, 3))[0]
+
+
 def test_a_duckdb_script_stops_rather_than_lose_an_index():
     with duckdb.connect() as con:
         schema = new_schema(con)

@@ -38,3 +38,10 @@ select constraint_text, null
 from duckdb_constraints()
 where {{ in_schema(name.schema) }} and lower(table_name) = {{ name.table | literal }} and constraint_type <> 'NOT NULL'
 {% endmacro %}
+
+{# One row per view that may read a table of this prefix. #}
+{% macro views(prefix) %}
+select database_name, schema_name, view_name
+from duckdb_views()
+where not internal and regexp_matches(lower(sql), '\b' || regexp_escape({{ (prefix.table ~ "_") | literal }}))
+{% endmacro %}

@@ -167,15 +167,20 @@ class DuckDB(Engine):
 
     def publish(self, publication: Publication) -> list[str]:
         with self.writing(), self._transaction():
-            return publishing.publish(self, publication)
+            warnings = publishing.publish(self, publication)
+        # Trying a broken view could abort the caller's transaction.
+        return warnings if self._in_transaction() else warnings + publishing.broken_views(self, publication)
 
     def close(self) -> None:
         if self.is_owned:
             self.connection.close()
 
+    def _in_transaction(self) -> bool:
+        return self._call("transaction_id") == self._call("transaction_id")
+
     @contextmanager
     def _transaction(self) -> Iterator[None]:
-        if self._call("transaction_id") == self._call("transaction_id"):
+        if self._in_transaction():
             yield  # the caller's transaction, which is theirs to end
             return
         self._call("begin")

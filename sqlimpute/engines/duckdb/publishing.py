@@ -8,6 +8,7 @@ from sqlglot import exp
 from sqlimpute.compiler.templates import render
 from sqlimpute.engines.base import Engine, TableName
 from sqlimpute.engines.publication import Publication, Published
+from sqlimpute.errors import EngineError
 
 
 def publish(engine: Engine, publication: Publication) -> list[str]:
@@ -27,6 +28,18 @@ def publish(engine: Engine, publication: Publication) -> list[str]:
             warnings += _swap(engine, table, staged[table])
         else:
             _call(engine, "refill", publication=publication, table=table)
+    return warnings
+
+
+def broken_views(engine: Engine, publication: Publication) -> list[str]:
+    """A warning for each view on the tables that no longer works. DuckDB lets a table change under its views."""
+    warnings = []
+    for *schema, view in _call(engine, "views", prefix=publication.prefix):
+        name = TableName(tuple(schema), view)
+        try:
+            engine.describe(render("compiler/basics:everything", relation=name.sql()))
+        except EngineError as error:
+            warnings.append(f"The view {name} no longer works. Make it again. ({str(error).splitlines()[0]})")
     return warnings
 
 

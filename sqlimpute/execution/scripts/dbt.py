@@ -70,8 +70,8 @@ class DbtModel(Offline):
         partition = partition_columns(self.job) if table in PARTITIONED else []
         clearing = self._clearing(partition) if partition and table != "data" else None
         if partition and not self.dialect.distributed:
-            options = {"rows": outputs[table].relation, "partition": partition}
-            unplaced = self.view("unplaced", "execution/scripts/dbt:unplaced", **options)
+            rows = outputs[table].relation
+            unplaced = self.view("unplaced", "execution/scripts/dbt:unplaced", rows=rows, partition=partition)
             self.require(Check(unplaced, "dbt cannot replace a partition that is", "Fill it in, or drop those rows."))
         failures = self.view("failures", "execution/scripts/checks", checks=self._checks)
         options = {"relation": outputs[table].relation, "failures": failures, "dialect": self.dialect}
@@ -100,8 +100,10 @@ class DbtModel(Offline):
             self.warn(
                 "The native query could not be parsed, so its tables are not declared. Write ref() or source() in."
             )
-        if found.origin or not (found.tables or found.name in self.job.inputs.tables):
-            return found.origin and found.origin.sql(self.job.scope.params, self._declared)
+        if found.origin:
+            return found.origin.sql(self.job.scope.params, self._declared)
+        if not (found.tables or found.name in self.job.inputs.tables):
+            return None
         return render("compiler/basics:everything", relation=self._declared(parse_table(found.name)))
 
     def _declared(self, table: exp.Table) -> str | None:
