@@ -38,7 +38,7 @@ class SourceQuery:
         return _tables_in(parse_query(self.text))
 
     def sql(self, params: Params, swap: Swap = lambda _: None) -> str:
-        tree = params.filled(parse_query(self.text))
+        tree: exp.Expr = params.filled(parse_query(self.text))
         tree = portable(tree, self.target) if self.target else tree
         for table in _tables_in(tree):
             if other := swap(table):
