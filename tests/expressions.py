@@ -85,7 +85,7 @@ strftime(d, '%U'); strftime(ts, '%f'); strptime('05 Jan 69', '%d %b %y'); try_st
 time_bucket(interval 15 minute, ts); julian(d); j ->> '/o/a b/0'; j ->> t; j ->> '$.o."a b"[#-1]'
 json_array_length(j); json_value(j, '$.n'); j ->> '$.*'; chr(233); gcd(n, 21); lcm(n, 2); year(age(ts, d))
 regexp_matches(t, '[[:digit:]]'); cast(ts as time) > time '12:00:00'
-[10, 20][id]
+[10, 20][id]; chr(8364)
 """
 
 

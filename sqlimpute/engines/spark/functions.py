@@ -46,6 +46,12 @@ def _json_field(node: exp.JSONExtract | exp.JSONExtractScalar) -> exp.Expr:
     return call("to_json", call("variant_get", call("parse_json", document), path))
 
 
+def _character(node: exp.Chr) -> exp.Expr:
+    if not all(code.is_int and int(code.name) < 256 for code in node.iter_expressions()):
+        raise UnsupportedError("chr() takes only a fixed code below 256")  # it would wrap around
+    return node
+
+
 def _replace(node: exp.RegexpReplace) -> exp.Expr:
     """Its own replaces every match, and writes a group as $1."""
     pattern, replacement, flags = node.expression, node.args["replacement"], node.args.get("modifiers")
@@ -74,6 +80,7 @@ def _from_text(node: exp.StrToTime) -> exp.Expr:
 
 
 REWRITES: dict[type[exp.Expr], Rewrite] = {
+    exp.Chr: _character,
     exp.Extract: _part,
     exp.TimeToUnix: lambda node: _epoch(node.this),
     exp.AtTimeZone: _at_time_zone,
