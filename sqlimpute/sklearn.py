@@ -113,7 +113,8 @@ class SQLImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type
         if isinstance(X, pd.DataFrame):
             X = X.set_axis(super().get_feature_names_out(), axis=1)
         given = Frame.of(X)
-        self._names = list(given.labels) if reset else self._names
+        if reset:
+            self._names: list[str] = list(given.labels)
         return given
 
 

@@ -55,7 +55,7 @@ class Frame(ABC):
         # An infinite number went to the engine as a gap, but was reported.
         is_kept = old.is_null().to_numpy() & ~had_gap
         if old.null_count == len(old):
-            return ~has_gap & ~is_kept
+            return np.asarray(~has_gap & ~is_kept)
         is_other = pc.not_equal(old.cast(new.type, safe=False), new).fill_null(False).to_numpy()
         return np.asarray((is_other | (had_gap != has_gap)) & ~is_kept)
 

@@ -48,7 +48,7 @@ class Job:
         numbering = [] if self.spec.key else [known.pop(self.source.columns[0].name)]
         return [
             *numbering,
-            *(known.pop(column.name, None) or Field(column, 0) for column in self.shown),
+            *(known.pop(column.name, Field(column, 0)) for column in self.shown),
             *known.values(),
         ]
 

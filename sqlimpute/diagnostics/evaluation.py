@@ -21,7 +21,7 @@ from sqlimpute.pipeline.runner import run_steps
 from sqlimpute.records.staging import stage
 from sqlimpute.records.state import Change, Records
 from sqlimpute.spec.estimate import Estimate
-from sqlimpute.spec.loading import Document, SpecLike, with_params
+from sqlimpute.spec.loading import Document, HasDocument, SpecLike, with_params
 from sqlimpute.spec.models import Spec
 
 log = logging.getLogger("sqlimpute")
@@ -99,7 +99,7 @@ def evaluate(
 
 def _labelled(specs: Any) -> dict[str, Document]:
     """Each spec under its given label, or else under the shortest name that tells it from the others."""
-    if isinstance(specs, Mapping) and not set(specs) & set(Spec.model_fields):
+    if isinstance(specs, Mapping) and not isinstance(specs, HasDocument) and not set(specs) & set(Spec.model_fields):
         return {str(label): unpublished(spec) for label, spec in specs.items()}
     documents = [unpublished(spec) for spec in (specs if isinstance(specs, list | tuple) else [specs])]
     paths = [document.subject if document.lines else f"spec {n}" for n, document in enumerate(documents, 1)]

@@ -196,7 +196,7 @@ def _targets(
         elif job.scope.find(f"{field.name}_imputed"):
             obstacle = "the source has its column <name>_imputed already"
         elif field.kind == "other":
-            obstacle = "no tree takes its type. Give it a hot deck"
+            obstacle = "it is nested, or of a type that only a donor can give. Add a donor step for it"
         elif not named and field.kind == "text" and is_free_text(summary.reported, summary.distinct):
             obstacle = "it looks like free text or an identifier. Name it to impute it anyway"
         if obstacle:

@@ -35,7 +35,7 @@ def _with_targets(step: Method, names: list[TargetText]) -> Method:
 
 def _reserved(job: Job, step: Method) -> set[Field | None]:
     """The columns that place a record, form the step's classes, or that a recipient must have already."""
-    texts = [text for _, text in references(job.spec.design)]
+    texts: list[str] = [text for _, text in references(job.spec.design)]
     texts += [text for level in (step.by, *step.collapse) for text in level] if isinstance(step, InClasses) else []
     texts += [text for place, text in references(step) if place[0] == "unit"]
     reserved: set[Field | None] = {*job.identity, job.implicate}

@@ -70,7 +70,7 @@ def fit_in(session: Session, con: object, announce: Announce = log.info) -> Mode
         log.warning("%s", warning)
     if is_in_memory(con):
         return Model(manifest, list(Resident(ws, relations, is_private=True).fetched()))
-    at = destination and Published(destination.prefix)
+    at = Published(destination.prefix) if destination else None
     if at and destination:
         at.write(ws, destination, manifest, relations)
         relations = at.relations(manifest)

@@ -151,6 +151,14 @@ def test_a_draft_from_a_frame_runs_unsaved_and_beats_the_mean():
     assert set(data.rooms) == {1, 2}
 
 
+def test_a_draft_can_be_evaluated():
+    with (
+        sqlimpute.init(records(y=[1.5] * 30 + [NA])) as draft,
+        sqlimpute.evaluate(draft, rates=0.3, subsamples=2) as result,
+    ):
+        assert len(result)
+
+
 def test_a_wide_table_gives_few_warnings_and_the_same_merits():
     rng = np.random.default_rng(3)
     frame = pd.DataFrame(rng.normal(size=(60, 55))).add_prefix("v").mask(rng.random((60, 55)) < 0.1)
