@@ -74,7 +74,7 @@ class TreeModel(ConditionalModel):
                 found[class_id, own] += count
         return found
 
-    def _fits(self, rows: list[tuple[int, ...]], last: str) -> Relation:
+    def _fits(self, rows: Iterable[tuple[int, ...]], last: str) -> Relation:
         keys = {"fit_class": "bigint", "fit_copy": "integer", "model_id": "bigint"}
         return self.ws.values("fits", keys | {last: "bigint" if last == "donors" else "integer"}, rows)
 
