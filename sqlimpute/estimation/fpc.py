@@ -60,7 +60,7 @@ def warn_of_sampling_fractions(point: Point, done: StepRecord) -> None:
     large = sample.ws.view("large_fractions", "estimation/fpc:large_fractions", strata=sample.design.strata)
     problem = (
         f"Estimate {sample.name}: the fpc takes away some of the variance of step {done.name}, "
-        "which is then too small where more than 10% of a stratum is sampled"
+        "which may then be too small where more than 10% of a stratum is sampled"
     )
     sample.ws.warn_of(Check(large, problem, "Leave out design.fpc for a variance that errs on the large side."))
 
