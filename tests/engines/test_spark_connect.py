@@ -21,6 +21,7 @@ with builder.getOrCreate():
 """
 CLIENT = """
 import json, os, sys
+sys.path.insert(0, os.getcwd())
 sys.modules["py4j"] = None
 if os.environ.get("PYSPARK_CLIENT"):
     sys.path.insert(0, os.environ["PYSPARK_CLIENT"])
@@ -52,9 +53,10 @@ def url(needs_java, tmp_path):
 
 
 @pytest.mark.parametrize("engine", ["spark"])
-def test_connect_gives_the_same_donors(url, engine, run_here):
+def test_connect_gives_the_same_donors(url, engine, run_here, tmp_path):
     frame, step = records(y=[1, 2, 3, NA, NA, NA]), {"method": "hot_deck", "impute": "y"}
     spec = {"source": "survey", "key": "id", "output": "clean", "steps": step}
-    command = [sys.executable, "-c", CLIENT, json.dumps([url, frame.to_dict("list"), spec])]
+    (client := tmp_path / "client.py").write_text(CLIENT)  # PySpark takes `python -c` for a run of its doctests
+    command = [sys.executable, client, json.dumps([url, frame.to_dict("list"), spec])]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=300)
     assert done.stdout.strip() == str(run_here(frame, steps=step).values("y")), done.stderr
