@@ -1,7 +1,6 @@
 """The user's own statistic: a SELECT over `data`, which is run once for each domain, copy and replicate."""
 
 from collections.abc import Sequence
-from typing import cast
 
 from sqlglot import exp
 
@@ -35,7 +34,7 @@ class Query(Statistic):
         tree = job.scope.params.filled(_checked(parse_query(text)))
         self.sql = tree.sql(TEMPLATE_DIALECT, comments=False)
         # Whether its variance is only there because one is required.
-        self.makes_up_variance = any(map(_is_zero_variance, cast(exp.Query, tree).selects))
+        self.makes_up_variance = any(map(_is_zero_variance, tree.selects))
         named = {identifier.name for identifier in tree.find_all(exp.Identifier)}
         takes_all = any(select.is_star for select in tree.find_all(exp.Select))
         source = [field for field in job.scope.with_derived if takes_all or field.name.lower() in named]
