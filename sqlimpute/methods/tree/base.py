@@ -154,9 +154,9 @@ class Grows(Imputation):
             }
             values = plan.view("proposed", "methods/tree/step:predicted", answers=answers, origins=origins, **options)
             return Proposal(values, ["sample_weight"])
-        is_choosy = pool.writer.has_recipient_constraints
-        drawn = draws(plan, tables, cases, ATTEMPTS if is_choosy else 1)
-        accepts = pool.writer.accepts({pool.field: "donated"}, "recipient") if is_choosy else None
+        is_constrained = pool.writer.has_recipient_constraints
+        drawn = draws(plan, tables, cases, ATTEMPTS if is_constrained else 1)
+        accepts = pool.writer.accepts({pool.field: "donated"}, "recipient") if is_constrained else None
         values = plan.view("proposed", "methods/tree/step:drawn", drawn=drawn, accepts=accepts, **options)
         return Proposal(values, ["donor_id", "sample_weight"])
 
