@@ -14,16 +14,22 @@ select * from {{ rows }} where {{ field.id }}_role >= 2{{ " and " ~ field.applie
 
 {% endmacro %}
 
-{# A donor's key_hash in its fit's copy. A complete record has one hash for all copies. #}
-{% macro hash_in_copy() %}(key_hash + fit_copy * cast(1099511693341 as bigint)){% endmacro %}
+{# A donor's key_hash in its fit's copy. A complete record is held once for all copies, and so lacks their `offsets`.
+   With them it has the hash that any other store would give it. #}
+{% macro hash_in_copy(offsets) %}{{ "((key_hash + hash_offset) & 1152921504606846975)" if offsets else "key_hash" }}{% endmacro %}
+
+{% macro fits_with(fits, offsets) -%}
+{{ "(select fits.*, hash_offset from %s as fits join %s as offsets on offsets.copy_id = fit_copy)" % (fits, offsets) if offsets else fits }}
+{%- endmacro %}
 
 {# One row per donor and fit. A complete record is held once, and joins its class's fit in every copy. #}
-{% macro fitted_donors(designs, fits, values, columns, resampling, ws) %}
+{% macro fitted_donors(designs, fits, values, columns, resampling, copies, ws) %}
 {% for design, has_copies in designs.items() %}
-select {{ sql.each(columns) }}fit_id, row_id, weight{{ " * -ln(%s) as weight" % sql.uniform(resampling, hash_in_copy()) if resampling }}{% for name, value in values.items() %}, {{ value }} as {{ name }}{% endfor %}
+{% set offsets = resampling and not has_copies and copies %}
+select {{ sql.each(columns) }}fit_id, row_id, weight{{ " * -ln(%s) as weight" % sql.uniform(resampling, hash_in_copy(offsets)) if resampling }}{% for name, value in values.items() %}, {{ value }} as {{ name }}{% endfor %}
 
 from (select * from {{ design }} {{ sql.once(ws) }}) as design
-join {{ fits }} as fits on fit_class = class_id{{ " and fit_copy = copy_id" if has_copies }}
+join {{ fits_with(fits, offsets) }} as fits on fit_class = class_id{{ " and fit_copy = copy_id" if has_copies }}
 {{ "union all" if not loop.last }}
 {% endfor %}
 {% endmacro %}

@@ -1,5 +1,5 @@
 {% import "methods/tree/cases.sql" as shared %}
-{% from "methods/chained/equation.sql" import hash_in_copy %}
+{% from "methods/chained/equation.sql" import fits_with, hash_in_copy %}
 
 {% macro is_donor(field) %}{{ field.id }}_role = 1 and {{ field.may_apply }}{% endmacro %}
 
@@ -12,13 +12,14 @@ select class_id, {{ "copy_id" if has_copies else "cast(null as integer)" }}, cou
 {% endmacro %}
 
 {# One case per model and donor, of about the `most` in each model, or with 0 of all. #}
-{% macro donors(plan, parts, fits, field, answer, most) %}
+{% macro donors(plan, parts, fits, field, answer, most, copies) %}
 select model_id, row_id, key_hash, {{ shared.weight(plan) }} as weight, answer, donated, numbers, labels
 from (
 {% for rows, has_copies in parts.items() %}
-    select model_id, donors, row_id, {{ hash_in_copy() }} as key_hash, weight, {{ answer }} as answer, {{ field.id }} as donated, {{ shared.arrays(plan) }}
+{% set offsets = not has_copies and copies %}
+    select model_id, donors, row_id, {{ hash_in_copy(offsets) }} as key_hash, weight, {{ answer }} as answer, {{ field.id }} as donated, {{ shared.arrays(plan) }}
     from {{ rows }} as records
-    join {{ fits }} as fits on fit_class = class_id{{ " and fit_copy = copy_id" if has_copies }}
+    join {{ fits_with(fits, offsets) }} as fits on fit_class = class_id{{ " and fit_copy = copy_id" if has_copies }}
     where {{ is_donor(field) }}
     {{ "union all" if not loop.last }}
 {% endfor %}

@@ -115,7 +115,9 @@ class Equation:
         designs = {matrix.donors(rows, sums.terms): has_copies for rows, has_copies in sources.items()}
         columns = [*sums.columns, *matrix.outcomes]
         options = {"designs": designs, "fits": fits, "values": values, "columns": columns, "resampling": resampling}
-        return self.ws.view("donors", "methods/chained/equation:fitted_donors", ws=self.ws, **options)
+        return self.ws.view(
+            "donors", "methods/chained/equation:fitted_donors", ws=self.ws, copies=store.start.copies, **options
+        )
 
     def recipients(self, parameters: Parameters, serving: Serving, values: Mapping[str, str]) -> Relation:
         """Each served recipient, with its own columns, fit_id, level, its parameters, and `values` (name: SQL)."""

@@ -45,7 +45,14 @@ class TreeModel(ConditionalModel):
             rows = [(*finest, one.model_id, model.donors) for one, model in models.items() for finest in one.members]
             options = {"parts": parts, "fits": self._fits(rows, "donors"), "field": target.field}
             answer = answer_of(target.variable.expr, target.field)
-            cases = partial(plan.view, "cases", "methods/chained/tree_model:donors", answer=answer, **options)
+            cases = partial(
+                plan.view,
+                "cases",
+                "methods/chained/tree_model:donors",
+                copies=store.start.copies,
+                answer=answer,
+                **options,
+            )
             tables = fitted_tables(plan, list(models.values()), cases(most=plan.sample), cases(most=0))
             kept += tables.values()
         # It has no coefficients, but the parameters say which classes were fitted.

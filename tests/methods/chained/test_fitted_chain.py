@@ -70,11 +70,11 @@ def test_later_rounds_use_the_last_model_and_learn_nothing(con):
     assert audit.set_index("id").level[[1, 4]].tolist() == [0, 1]
 
 
-def test_pmm_hands_out_the_nearest_training_values_and_names_no_new_row(con):
+def test_pmm_hands_out_the_nearest_training_values_and_names_their_donors(con):
     x = np.arange(20.0)
     spec = {"steps": chained("y", predictors="x", neighbors=1)}
     data, audit = apply(fit(records(x=x, y=3 * x), **spec), records(x=[4.2, 99, 4.2], y=[NA, NA, -1]), con, **spec)
-    assert data.y.tolist() == [12, 57, -1] and audit.filter(like="donor").isna().all(axis=None)
+    assert data.y.tolist() == [12, 57, -1] and audit.donor_id.tolist() == [5, 20]
 
 
 @pytest.mark.parametrize("is_wide", [False, True])
