@@ -93,7 +93,7 @@ def test_classes_and_estimates_lie_within_a_period(run):
     [
         ({"steps": [CARRY]}, "needs a panel"),
         ({"period": "x", "steps": [CARRY | {"value": "next(y, 0)"}]}, "positive whole number"),
-        ({"period": "t"}, "unit: month"),
+        ({"period": "t"}, "unit: ...}, with year, quarter, month"),
     ],
 )
 def test_mistakes_are_named(run_here, spec, words):
